@@ -14,7 +14,7 @@ from floodmark.formats.settings import read_toml
 from floodmark.planning import Agenda, make_plan, read_agenda
 from floodmark.report import Findings, write_report
 from floodmark.runs.function import Function
-from floodmark.study.by_hand import ByHand, record_told, settled_loop, write_asked
+from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_asked
 from floodmark.study.check import check_study
 from floodmark.study.inputs import Inputs, read_inputs
 from floodmark.study.logbook import Logbook, open_logbook
@@ -139,9 +139,9 @@ def _agenda(inputs: Inputs, out: Path) -> Agenda:
     return agenda
 
 
-def _read_for_hand(study: _PathLike, out: Path, seed: int) -> tuple[Inputs, Agenda, ByHand]:
+def _read_for_hand(study: _PathLike, out: Path, seed: int) -> tuple[Inputs, Agenda, AskTell]:
     inputs = replace(read_inputs(Path(study), seed, quiet=True), damage=None)
-    return inputs, _agenda(inputs, out), ByHand(exchange_for(inputs))
+    return inputs, _agenda(inputs, out), AskTell(exchange_for(inputs))
 
 
 def _conclude(

@@ -12,18 +12,19 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from simulator.arrays import Floats
+
 __all__ = ["Assets", "CurveTable", "losses", "pack_curves", "summed_losses"]
 
-_Floats = NDArray[np.float64]
 _MOST_BUCKETS_PER_SEGMENT = 32
 
 
 class CurveTable(NamedTuple):
     """Curves end to end, with an index that finds a depth's segment without a search."""
 
-    points: _Floats
+    points: Floats
     """Rows of depth, fraction, slope onwards, and the next point's depth (infinite at an end)."""
-    spans: _Floats
+    spans: Floats
     """For each curve: first depth, last depth, buckets per metre, and its first bucket."""
     buckets: NDArray[np.int32]
     """For each even step of depth, the last point at or before its start."""
@@ -34,13 +35,13 @@ class Assets(NamedTuple):
 
     site: NDArray[np.int64]
     """Which of the given water levels it stands in."""
-    wet_above_m: _Floats
-    floor_m: _Floats
-    value: _Floats
+    wet_above_m: Floats
+    floor_m: Floats
+    value: Floats
     """(buildings, kinds of value)."""
     curve: NDArray[np.int32]
     """(buildings, kinds of value)."""
-    allowance: _Floats
+    allowance: Floats
     """Only loss above this counts."""
 
 
@@ -64,7 +65,7 @@ def pack_curves(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> CurveTable:
     return CurveTable(np.vstack(points), np.array(spans), np.concatenate(buckets).astype(np.int32))
 
 
-def losses(level_m: ArrayLike, assets: Assets, curves: CurveTable) -> _Floats:
+def losses(level_m: ArrayLike, assets: Assets, curves: CurveTable) -> Floats:
     """Loss of each building, from the water level at each site (NaN where dry)."""
     rows = np.arange(len(assets.site))
     return summed_losses(np.asarray(level_m)[None], assets, curves, rows[:, None], len(rows))[0]
@@ -72,7 +73,7 @@ def losses(level_m: ArrayLike, assets: Assets, curves: CurveTable) -> _Floats:
 
 def summed_losses(
     level_m: ArrayLike, assets: Assets, curves: CurveTable, groups: ArrayLike, count: int
-) -> _Floats:
+) -> Floats:
     """Losses (events, count) from levels (events, sites).
 
     Row b of `groups` lists the sums that building b adds to.
@@ -97,18 +98,18 @@ def _within(indices: NDArray[np.integer], count: int) -> bool:
 
 @njit(cache=True, nogil=True)
 def _add_losses(
-    level_m: _Floats,
+    level_m: Floats,
     site: NDArray[np.int64],
-    wet_above_m: _Floats,
-    floor_m: _Floats,
-    value: _Floats,
+    wet_above_m: Floats,
+    floor_m: Floats,
+    value: Floats,
     curve: NDArray[np.int32],
-    allowance: _Floats,
-    points: _Floats,
-    spans: _Floats,
+    allowance: Floats,
+    points: Floats,
+    spans: Floats,
     buckets: NDArray[np.int32],
     groups: NDArray[np.int64],
-    sums: _Floats,
+    sums: Floats,
 ) -> None:
     # Unsigned indices spare numba its test for counting from the end.
     levels = np.empty(site.size)

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import Horton
 from simulator.forcing import Series
 from simulator.kernels.physics import horton_capacity
@@ -18,7 +19,6 @@ from simulator.kernels.physics import horton_capacity
 RUNOFF_VERSION = 1
 """Goes up when the same input gives another hydrograph, so that stored floods are run again."""
 
-_Floats = NDArray[np.float64]
 _COURANT = 0.9
 _SHORT_SLOPE_M = 100.0
 _SHORTEST_CHANNEL_CELL_M = 100.0
@@ -28,16 +28,16 @@ _SHORTEST_CHANNEL_CELL_M = 100.0
 class SubBasins:
     """One value for each sub-basin. Each comes before the one that it drains into."""
 
-    area_m2: _Floats
-    slope_length_m: _Floats
-    slope: _Floats
+    area_m2: Floats
+    slope_length_m: Floats
+    slope: Floats
     """The sine of the angle, like `channel_slope`."""
-    slope_manning: _Floats
-    channel_length_m: _Floats
+    slope_manning: Floats
+    channel_length_m: Floats
     """Zero where the slope drains straight out."""
-    channel_slope: _Floats
-    channel_width_m: _Floats
-    channel_manning: _Floats
+    channel_slope: Floats
+    channel_width_m: Floats
+    channel_manning: Floats
     downstream: NDArray[np.int64]
     """The sub-basin whose channel this one feeds, or -1 for an outlet."""
 
@@ -82,7 +82,7 @@ def run_off(
     rain_m = np.maximum(np.diff(_integral(rain_m_s, edges_s)), 0)
     soaked_m = np.zeros_like(rain_m) if losses is None else _soaked(rain_m, losses, step_s)
     nothing = np.zeros_like(rain_m)
-    arriving_m3: dict[int, _Floats] = {}
+    arriving_m3: dict[int, Floats] = {}
     leaving_m3, stored_m3 = [], 0.0
     for k, area_m2 in enumerate(basins.area_m2):
         length_m, ease = basins.slope_length_m[k], basins.slope[k] ** 0.5 / basins.slope_manning[k]
@@ -110,8 +110,8 @@ def run_off(
 
 
 def _channel(
-    basins: SubBasins, k: int, head_m3: _Floats, side_m3: _Floats, step_s: float, most_cells: int
-) -> tuple[_Floats, float]:
+    basins: SubBasins, k: int, head_m3: Floats, side_m3: Floats, step_s: float, most_cells: int
+) -> tuple[Floats, float]:
     length_m, width_m = basins.channel_length_m[k], basins.channel_width_m[k]
     if length_m == 0:
         return head_m3 + side_m3, 0.0
@@ -122,7 +122,7 @@ def _channel(
     return out_m2 * width_m, held_m2 * width_m
 
 
-def _integral(series: Series, time_s: _Floats) -> _Floats:
+def _integral(series: Series, time_s: Floats) -> Floats:
     """The exact integral of the first column, up to each time."""
     knots_s, values = series.time_s, series.values[:, 0]
     spans_s = np.diff(knots_s)
@@ -133,7 +133,7 @@ def _integral(series: Series, time_s: _Floats) -> _Floats:
     return totals[piece] + into_s * (values[piece] + rise / 2)
 
 
-def _soaked(rain_m: _Floats, losses: Horton, step_s: float) -> _Floats:
+def _soaked(rain_m: Floats, losses: Horton, step_s: float) -> Floats:
     """What the soil takes of each step's rain, by the same law as in the 2D solver."""
     initial, final, decay = map(float, (losses.initial_m_s, losses.final_m_s, losses.decay_per_s))
     soaked_m, wetness_m = np.zeros_like(rain_m), 0.0
@@ -146,8 +146,8 @@ def _soaked(rain_m: _Floats, losses: Horton, step_s: float) -> _Floats:
 
 @njit(cache=True, nogil=True)
 def _wave(
-    head_m2: _Floats, side_m: _Floats, step_s: float, length_m: float, ease: float, cells: int
-) -> tuple[_Floats, float]:
+    head_m2: Floats, side_m: Floats, step_s: float, length_m: float, ease: float, cells: int
+) -> tuple[Floats, float]:
     """The volume per width that leaves a strip in each step, and that left on it at the end.
 
     In each step `head_m2` enters at the top and `side_m` all along. `ease` is √S / n.

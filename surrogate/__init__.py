@@ -6,7 +6,7 @@ The parts that a `Method` is made of are in `surrogate.designs`, `surrogate.mode
 """
 
 from surrogate import acquisitions, designs, models, protocols, stopping
-from surrogate.driving import fit, learn
+from surrogate.active_learning import fit, learn
 from surrogate.learned import Learned, Step
 from surrogate.learner import Learner, NoRunsError
 from surrogate.methods import METHODS, Method

@@ -11,7 +11,7 @@ from itertools import takewhile
 import numpy as np
 
 from surrogate.catalogue import Catalogue, Floats, Rows
-from surrogate.loops import Choice, Loop, Plan
+from surrogate.loops import Choice, Loop, LoopOptions
 from surrogate.protocols import Posterior, Predictor
 from surrogate.runs import Runs
 
@@ -29,7 +29,7 @@ class _Draw:
 class Audit(Loop):
     """Learns with `size` runs held back, then spends those on the audit."""
 
-    def __init__(self, plan: Plan, runs: Runs, size: int) -> None:
+    def __init__(self, plan: LoopOptions, runs: Runs, size: int) -> None:
         super().__init__(plan, runs)
         self._size = size
         self._learning_runs = plan.max_runs - size

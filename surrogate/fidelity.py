@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surrogate.catalogue import Rows
-from surrogate.loops import Choice, Loop, Plan
+from surrogate.loops import Choice, Loop, LoopOptions
 from surrogate.models import GaussianProcess
 from surrogate.pending import Expecting
 from surrogate.protocols import Posterior
@@ -22,7 +22,7 @@ _FIRST_FINE_SHARES = (0.5, 0.15, 0.85, 0.33, 0.67)
 class TwoFidelities(Loop):
     """Takes whichever run, coarse or fine, removes the most error for its cost."""
 
-    def __init__(self, plan: Plan, runs: Runs) -> None:
+    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
         if not isinstance(plan.method.model, GaussianProcess) or not plan.method.acquisition:
             raise ValueError("Two fidelities need the model and an acquisition of method 'auto'.")
         super().__init__(plan, runs)

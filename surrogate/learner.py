@@ -13,10 +13,10 @@ from surrogate.catalogue import Catalogue, Rows, as_values, require_probability
 from surrogate.designs import InOrder
 from surrogate.fidelity import TwoFidelities
 from surrogate.learned import Learned, Step
-from surrogate.loops import Loop, Plan
+from surrogate.loops import Loop, LoopOptions
 from surrogate.methods import Method, as_method
 from surrogate.protocols import StoppingRule
-from surrogate.rota import Rota
+from surrogate.round_robin import Rota
 from surrogate.runs import Flags, Runs
 from surrogate.stopping import LEVEL, Tolerance
 from surrogate.threads import one_thread
@@ -73,7 +73,7 @@ class Learner:
             rules["tolerance"] = Tolerance(tolerance, exceedance)
         if method.stop:
             rules["rule"] = method.stop
-        self._plan = Plan(
+        self._plan = LoopOptions(
             catalogue=catalogue,
             method=method,
             max_runs=max_runs,
@@ -209,7 +209,7 @@ class Learner:
         return array, flags
 
 
-def _loop(plan: Plan, runs: Runs, audit: int) -> Loop:
+def _loop(plan: LoopOptions, runs: Runs, audit: int) -> Loop:
     if audit and runs.coarse_cost:
         raise ValueError("An audit cannot be combined with two fidelities; choose one.")
     if audit and not LEAST_DRAWS <= audit < plan.max_runs:

@@ -24,7 +24,7 @@ _FLAT_RUNS_PER_DRIVER = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class LoopOptions:
     """What the caller asked for. `rules` maps each stop reason to its rule."""
 
     catalogue: Catalogue
@@ -38,7 +38,7 @@ class Plan:
 class Loop:
     """All outputs choose each run together, and stop together."""
 
-    def __init__(self, plan: Plan, runs: Runs) -> None:
+    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
         self.plan, self.runs, self.catalogue = plan, runs, plan.catalogue
         self.start_size = plan.method.design.size(plan.catalogue)
         self.first_step = self.start_size if plan.method.acquisition else plan.catalogue.drivers + 2

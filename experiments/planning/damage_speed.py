@@ -13,7 +13,7 @@ from affine import Affine
 from pyproj import CRS
 
 from floodmark.formats.exposure import ExposureSettings, read_exposure
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 from floodmark.risk import DamageModel
 
 BUILDINGS, CURVES, CELLS_ACROSS = 1_000_000, 76, 2000
@@ -35,7 +35,7 @@ def write_inputs(folder: Path, rng: np.random.Generator) -> Path:
 def main() -> None:
     rng = np.random.default_rng(0)
     shape = (CELLS_ACROSS, CELLS_ACROSS)
-    grid = Grid(shape, Affine(10, 0, 0, 0, -10, 10 * CELLS_ACROSS), CRS("EPSG:32617"))
+    grid = RasterGrid(shape, Affine(10, 0, 0, 0, -10, 10 * CELLS_ACROSS), CRS("EPSG:32617"))
     with TemporaryDirectory() as folder:
         settings = ExposureSettings(path=write_inputs(Path(folder), rng), crs="EPSG:32617")
         start = time.process_time()

@@ -17,9 +17,9 @@ from pyproj import CRS
 
 import simulator
 from floodmark.basin import read_catchment
-from floodmark.formats.grid import Grid
 from floodmark.formats.model import read_model
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 CELL_M, ROWS, COLUMNS, PLAIN_ROWS = 20.0, 50, 81, 10
 RAIN_MM_H, RAIN_S, DURATION_S = 10.8, 5400.0, 10_800.0
@@ -52,7 +52,7 @@ def write_study(folder: Path, losses_mm_h: tuple[float, float] = (0, 0)) -> Path
     for name, first in (("v.tif", 0), ("plain.tif", ROWS)):
         corner = Affine(CELL_M, 0, 500_000, 0, -CELL_M, 3_500_000 - first * CELL_M)
         write_raster(
-            folder / name, bed[first:], Grid(bed[first:].shape, corner, CRS(32618)), unit="m"
+            folder / name, bed[first:], RasterGrid(bed[first:].shape, corner, CRS(32618)), unit="m"
         )
     (folder / "model.toml").write_text(MODEL)
     (folder / "study.toml").write_text(STUDY % losses_mm_h)

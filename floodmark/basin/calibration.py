@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from floodmark.arrays import Floats
 from floodmark.basin.catchment import Catchment
 from floodmark.basin.settings import RunoffSettings
 from floodmark.errors import InputError
@@ -18,7 +18,6 @@ from floodmark.formats.tables import Table, read_table
 from simulator import Series
 
 FORMAT = 1
-_Floats = NDArray[np.float64]
 # The lowest, usual and highest value of each. The initial loss is counted above the final one.
 _RANGES = {
     "roughness_factor": (0.05, 1.0, 20.0),
@@ -72,12 +71,12 @@ def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> Calibration:
         cause = f"this is more water than the rain puts on the gauge's {catchment.area_km2:.4g} km²"
         raise InputError(table.path, cause, "Check the units, and the gauge's position")
 
-    def simulated(runoff: RunoffSettings) -> _Floats:
+    def simulated(runoff: RunoffSettings) -> Floats:
         upstream = catchment.upstream(runoff)
         quick = upstream.runoff(rain, time_s[-1]).discharge_m3_s
         return quick.at(time_s).sum(axis=1) + upstream.base_flow_m3_s.sum()
 
-    def misfit(runoff: RunoffSettings) -> _Floats:
+    def misfit(runoff: RunoffSettings) -> Floats:
         return (simulated(runoff)[known] - flow_m3_s) / spread
 
     base = flow_m3_s[0] / catchment.area_km2
@@ -109,7 +108,7 @@ def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> Calibration:
     )
 
 
-def _settings(logs: _Floats, base_flow_m3_s_km2: float) -> RunoffSettings:
+def _settings(logs: Floats, base_flow_m3_s_km2: float) -> RunoffSettings:
     values = dict(zip(_RANGES, np.exp(logs), strict=True))
     values["initial_loss_mm_h"] += values["final_loss_mm_h"]
     return RunoffSettings(**values, base_flow_m3_s_km2=base_flow_m3_s_km2)
@@ -141,7 +140,7 @@ def _read_flood(table: Table) -> pd.DataFrame:
     return flood.reset_index(drop=True)
 
 
-def _notes(logs: _Floats, nse: float) -> Iterator[str]:
+def _notes(logs: Floats, nse: float) -> Iterator[str]:
     if nse < _POOR_NSE:
         yield f"The fit is poor (NSE {nse:.2f}). Check the clocks and the rain."
     for (name, (low, _, high)), value in zip(_RANGES.items(), np.exp(logs), strict=True):

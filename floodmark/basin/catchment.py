@@ -10,19 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import distance_transform_edt
 
+from floodmark.arrays import Floats
 from floodmark.basin import concentration
-from floodmark.basin.drainage import Drainage, Network
+from floodmark.basin.drainage import FlowDirections, StreamNetwork
 from floodmark.basin.settings import BasinSettings, RunoffSettings
 from floodmark.basin.upstream import Upstream
 from floodmark.formats.features import write_geopackage
-from floodmark.formats.grid import Grid
-from floodmark.formats.model.flood_model import M_S_PER_MM_H
 from floodmark.formats.outputs import write_csv
+from floodmark.model.flood_model import M_S_PER_MM_H
+from floodmark.model.grid import RasterGrid
 from simulator import Series
 from simulator.runoff import SubBasins
 
 FILES = ("catchments.gpkg", "inlets.csv")
-_Floats = NDArray[np.float64]
 _FLATTEST = 1e-4
 _WIDTH_M_PER_KM = 2.5
 """A channel's width over the square root of its area, where no width is given."""
@@ -34,12 +34,12 @@ class Catchment:
     """Streams, sub-basins, and the inlets at which they deliver their water."""
 
     settings: BasinSettings
-    grid: Grid
-    bed_m: _Floats
-    manning: _Floats
-    drainage: Drainage
-    network: Network
-    entry_xy: _Floats
+    grid: RasterGrid
+    bed_m: Floats
+    manning: Floats
+    drainage: FlowDirections
+    network: StreamNetwork
+    entry_xy: Floats
     """Where each of the drainage's entries pours in, in the CRS of the model if there is one."""
     files: tuple[Path, ...]
     notes: tuple[str, ...]
@@ -163,7 +163,7 @@ class Catchment:
         rounded = {name: v.astype(np.float32).astype(float) for name, v in measured.items()}
         return SubBasins(**rounded, downstream=network.downstream)
 
-    def _gradient(self) -> _Floats:
+    def _gradient(self) -> Floats:
         """The steepness of each cell; next to a gap, that of its way down."""
         drainage, bed_m = self.drainage, self.bed_m.ravel()
         steepness = np.hypot(*np.gradient(self.bed_m, *drainage.cell_size_m[::-1])).ravel()
@@ -190,5 +190,5 @@ class Catchment:
         return {"longest_path_m": path_m, **dict(zip(_FORMULAS, times_h, strict=True))}
 
 
-def _sine(tangent: _Floats) -> _Floats:
+def _sine(tangent: Floats) -> Floats:
     return np.maximum(tangent / np.hypot(1, tangent), _FLATTEST)

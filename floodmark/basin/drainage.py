@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
-_Cells = NDArray[np.intp]
-_Mask = NDArray[np.bool_]
+from floodmark.arrays import Floats, Indices, Mask
+
 _NO_DATA = -99_999.0
 _PIT = 0
 _STEPS = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
 _CODES = {step: 2**k for k, step in enumerate(_STEPS)}
 
 
-def flow_directions(bed_m: _Floats, cell_size_m: tuple[float, float]) -> NDArray[np.uint8]:
+def flow_directions(bed_m: Floats, cell_size_m: tuple[float, float]) -> NDArray[np.uint8]:
     """D8 codes of the steepest way down, with every hollow filled until it spills."""
     import pyflwdir
 
@@ -34,11 +33,11 @@ def flow_directions(bed_m: _Floats, cell_size_m: tuple[float, float]) -> NDArray
 
 
 @dataclass(frozen=True, eq=False)
-class Drainage:
+class FlowDirections:
     """The way down from every cell. Water is followed no further once it is `inside`."""
 
     directions: NDArray[np.uint8]
-    inside: _Mask
+    inside: Mask
     cell_size_m: tuple[float, float]
 
     @cached_property
@@ -49,18 +48,18 @@ class Drainage:
         return pyflwdir.from_array(codes, ftype="d8", check_ftype=False)
 
     @cached_property
-    def below(self) -> _Cells:
+    def below(self) -> Indices:
         """The next cell downstream; a cell with none names itself."""
         below = self._flow.idxs_ds.astype(np.intp)
         return np.where(self._flow.mask.ravel(), below, np.arange(len(below)))
 
     @cached_property
-    def area_m2(self) -> _Floats:
+    def area_m2(self) -> Floats:
         """The area that drains through each cell, its own included."""
         return self._summed(np.full(self.inside.size, np.prod(self.cell_size_m)), "up")
 
     @cached_property
-    def step_m(self) -> _Floats:
+    def step_m(self) -> Floats:
         """The distance from each cell to the next."""
         columns = self.inside.shape[1]
         here, there = (
@@ -71,37 +70,37 @@ class Drainage:
         return np.hypot(across * self.cell_size_m[0], rows * self.cell_size_m[1])
 
     @cached_property
-    def distance_m(self) -> _Floats:
+    def distance_m(self) -> Floats:
         """The length of the way down from each cell."""
         return self._summed(self.step_m, "down")
 
     @cached_property
-    def entries(self) -> _Cells:
+    def entries(self) -> Indices:
         """The last cells outside, on the ways that lead inside."""
         inside = self.inside.ravel()
         return np.flatnonzero(~inside & inside[self.below])
 
-    def first_reached(self, cells: _Cells) -> _Cells:
+    def first_reached(self, cells: Indices) -> Indices:
         """For every cell, which of `cells` its water meets first, or -1."""
         return self._flow.basins(idxs=cells).ravel().astype(np.intp) - 1
 
-    def _summed(self, values: _Floats, direction: str) -> _Floats:
+    def _summed(self, values: Floats, direction: str) -> Floats:
         return self._flow.accuflux(values.reshape(self.inside.shape), direction=direction).ravel()
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class StreamNetwork:
     """Sub-basins, upstream ones first: the stream links, then hillsides that have no stream."""
 
-    label: _Cells
+    label: Indices
     """The sub-basin of each cell, or -1."""
-    stream: _Mask
-    link_ends: _Cells
+    stream: Mask
+    link_ends: Indices
     """The last cell of each link."""
     downstream: NDArray[np.int64]
 
 
-def split(drainage: Drainage, stream_area_m2: float) -> Network:
+def split(drainage: FlowDirections, stream_area_m2: float) -> StreamNetwork:
     """Cut the streams at their junctions, and give each link the land that drains to it."""
     below, entries, area_m2 = drainage.below, drainage.entries, drainage.area_m2
     stream = (drainage.first_reached(entries) >= 0) & (area_m2 >= stream_area_m2)
@@ -116,4 +115,4 @@ def split(drainage: Drainage, stream_area_m2: float) -> Network:
     labels = np.concatenate([np.arange(len(ends)), len(ends) + pool.ravel(), [-1]])
     label = labels[drainage.first_reached(np.concatenate([ends, sides]))]
     downstream = np.append(label[below[ends]], np.full(len(pools), -1))
-    return Network(label, stream, ends, downstream)
+    return StreamNetwork(label, stream, ends, downstream)

@@ -10,16 +10,16 @@ from pydantic import BaseModel
 from scipy.ndimage import binary_erosion
 
 from floodmark.basin.catchment import Catchment
-from floodmark.basin.drainage import Drainage, flow_directions, split
+from floodmark.basin.drainage import FlowDirections, flow_directions, split
 from floodmark.basin.settings import BasinSettings
 from floodmark.errors import InputError
 from floodmark.formats.features import read_features
-from floodmark.formats.grid import Grid
 from floodmark.formats.memory import require_memory
 from floodmark.formats.model import FloodModel, read_model
-from floodmark.formats.model.terrain import Terrain
+from floodmark.formats.model.terrain import TerrainReader
 from floodmark.formats.settings import InputPath, Section
 from floodmark.formats.study_file import read_study_part
+from floodmark.model.grid import RasterGrid
 
 _BYTES_PER_CELL = 200
 _USUAL_SLOPE_MANNING = 0.3
@@ -52,7 +52,7 @@ def read_catchment(
     return delineate(tables.basin, read_model(tables.model.path), source)
 
 
-def rained_on(study: Path) -> tuple[Grid, NDArray[np.bool_]]:
+def rained_on(study: Path) -> tuple[RasterGrid, NDArray[np.bool_]]:
     """The cells whose rain matters to a study: those of its model and of its basin."""
     tables = read_study_part(study, _Tables)
     if tables.model is None:
@@ -69,7 +69,7 @@ def rained_on(study: Path) -> tuple[Grid, NDArray[np.bool_]]:
 def delineate(
     settings: BasinSettings, target: FloodModel | tuple[float, float], source: Path
 ) -> Catchment:
-    terrain = Terrain(settings.terrain, source)
+    terrain = TerrainReader(settings.terrain, source)
     cells = terrain.bed_m.size
     require_memory(_BYTES_PER_CELL * cells, source, f"a basin of {cells:,} cells", "Resample it")
     directions = flow_directions(_burnt(terrain, settings), terrain.cell_size_m)
@@ -82,7 +82,7 @@ def delineate(
             raise InputError(source, cause, remedy, "key 'basin.terrain.elevation'")
     else:
         inside = _gauge_cell(terrain, directions, target, settings, source)
-    drainage = Drainage(directions, inside, terrain.cell_size_m)
+    drainage = FlowDirections(directions, inside, terrain.cell_size_m)
     if not len(drainage.entries):
         cause = "no land of this terrain drains into the flood model from outside it"
         remedy = "Give a terrain that reaches the divides upstream, or remove [basin]"
@@ -112,7 +112,7 @@ def delineate(
     )
 
 
-def _burnt(terrain: Terrain, settings: BasinSettings) -> NDArray[np.float64]:
+def _burnt(terrain: TerrainReader, settings: BasinSettings) -> NDArray[np.float64]:
     """The heights, with the mapped rivers cut in so that the streams follow them."""
     if settings.rivers is None:
         return terrain.bed_m
@@ -128,7 +128,7 @@ def _burnt(terrain: Terrain, settings: BasinSettings) -> NDArray[np.float64]:
 
 
 def _gauge_cell(
-    terrain: Terrain,
+    terrain: TerrainReader,
     directions: NDArray[np.uint8],
     at: tuple[float, float],
     settings: BasinSettings,
@@ -136,7 +136,7 @@ def _gauge_cell(
 ) -> NDArray[np.bool_]:
     """A mask of the stream cell nearest a point."""
     inside = np.zeros(terrain.grid.shape, bool)
-    area_m2 = Drainage(directions, inside, terrain.cell_size_m).area_m2
+    area_m2 = FlowDirections(directions, inside, terrain.cell_size_m).area_m2
     streams = np.flatnonzero(terrain.active.ravel() & (area_m2 >= 1e6 * settings.stream_area_km2))
     column, row = terrain.grid.position_of(*at)
     rows, columns = np.divmod(streams, inside.shape[1])
@@ -151,7 +151,7 @@ def _gauge_cell(
     return inside
 
 
-def _manning(terrain: Terrain, settings: BasinSettings) -> NDArray[np.float64]:
+def _manning(terrain: TerrainReader, settings: BasinSettings) -> NDArray[np.float64]:
     if settings.terrain.manning is None and settings.terrain.land_cover is None:
         terrain.notes.append(
             f"The basin's slopes have no roughness, so n is {_USUAL_SLOPE_MANNING}."
@@ -168,7 +168,9 @@ def _model_notes(model: FloodModel) -> Iterator[str]:
         )
 
 
-def _notes(terrain: Terrain, drains: NDArray[np.bool_], settings: BasinSettings) -> Iterator[str]:
+def _notes(
+    terrain: TerrainReader, drains: NDArray[np.bool_], settings: BasinSettings
+) -> Iterator[str]:
     if cut := int((drains & ~binary_erosion(terrain.active)).sum()):
         yield (
             f"The catchment reaches the edge of the basin's terrain in {cut:,} cells. Any land "

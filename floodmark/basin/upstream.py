@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floodmark.basin.settings import RunoffSettings
-from floodmark.formats.model.flood_model import M_S_PER_MM_H, FloodModel
 from floodmark.formats.model.series import side_by_side
+from floodmark.model.flood_model import M_S_PER_MM_H, FloodModel
 from simulator import Forcing, Horton, Series, Source
 from simulator.runoff import RUNOFF_VERSION, Runoff, SubBasins, run_off
 

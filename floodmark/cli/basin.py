@@ -59,7 +59,7 @@ def surface(
     seed: Seed = 0,
 ) -> None:
     """Run the published route, a grid of scenarios and worst cases, beside a study's answer."""
-    from floodmark.surface import run_surface
+    from floodmark.baseline import run_surface
 
     found = run_surface(study, out, definition=definition, seed=seed)
     print_notes(found.notes)

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
 from floodmark.formats.tables import Table, read_table
-
-Floats = NDArray[np.float64]
 
 _LEAST_EVENTS = 10
 _LABEL = re.compile(r"(event[ _]?)?(id|index|row|number|no)|event|run|column 1|unnamed.*", re.I)

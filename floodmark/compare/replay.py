@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import kolmogorov
 
 import surrogate
-from floodmark.compare.known import Floats, Known
+from floodmark.arrays import Floats
+from floodmark.compare.known import Known
 from floodmark.risk import RiskCurve
 
 Score = dict[str, Any]

@@ -7,12 +7,11 @@ cell, and would then open beside a wall that still stood.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.formats.model import FloodModel
+from floodmark.arrays import Floats
+from floodmark.model import FloodModel
 from simulator import Faces, Weir
 
-_Floats = NDArray[np.float64]
 _REACH_CELLS = 2.0
 _GAP_CELLS = 1.5
 
@@ -21,7 +20,7 @@ _GAP_CELLS = 1.5
 class Stretch:
     weir: Weir
     length_m: float
-    ground_m: _Floats
+    ground_m: Floats
     """The higher bed beside each face."""
     keys: frozenset[int]
     """The same for a face, whichever of its two cells names it."""
@@ -34,7 +33,7 @@ def stretch_of_wall(model: FloodModel, at: tuple[float, float], width_m: float) 
     if not walls:
         return None
 
-    def joined(name: str) -> _Floats:
+    def joined(name: str) -> Floats:
         return np.concatenate([np.broadcast_to(getattr(w, name), len(w.faces)) for w in walls])
 
     cells = np.concatenate([wall.faces.cells for wall in walls])
@@ -66,7 +65,7 @@ def stretch_of_wall(model: FloodModel, at: tuple[float, float], width_m: float) 
     return Stretch(weir, min(found_m, width_m), ground_m, frozenset(keys[rows].tolist()))
 
 
-def _along(middles: _Floats, away: _Floats, lengths_m: _Floats, width_m: float) -> list[int]:
+def _along(middles: Floats, away: Floats, lengths_m: Floats, width_m: float) -> list[int]:
     """Faces nearest first, each next to one already taken, so that a far bank is left alone."""
     taken, open_to = [int(away.argmin())], np.zeros(len(away), bool)
     while lengths_m[taken].sum() < width_m * (1 - 1e-9):

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.events import EventSet, Storm
 from floodmark.events.vine import sobol
-from floodmark.formats.model import FloodModel
+from floodmark.model import FloodModel
 
-_Floats = NDArray[np.float64]
 _Catalogue = tuple[pd.DataFrame, np.ndarray, float]
 _FEWEST_DRAWS = 1000
 _LEAST_FAILED_SHARE = 0.25
@@ -31,15 +30,15 @@ class Fragility:
     driver: str
     weir: int
     """Its place among the domain's weirs."""
-    level_m: _Floats
-    chance: _Floats
+    level_m: Floats
+    chance: Floats
 
     @property
     def published_state(self) -> float:
         """Scenario studies take breaches as certain: this one opens as early as it can."""
         return float(self.level_m[0])
 
-    def draw(self, uniform: _Floats) -> tuple[_Floats, _Floats]:
+    def draw(self, uniform: Floats) -> tuple[Floats, Floats]:
         """The driver, and the weight of each draw. Beyond the curve's end, the wall holds."""
         beyond = np.maximum(uniform - self.chance[-1], 0) * np.ptp(self.level_m)
         return np.interp(uniform, self.chance, self.level_m) + beyond, np.ones(len(uniform))
@@ -58,7 +57,7 @@ class Unreliable:
     chance: float
     published_state = 0.0
 
-    def draw(self, uniform: _Floats) -> tuple[_Floats, _Floats]:
+    def draw(self, uniform: Floats) -> tuple[Floats, Floats]:
         # A rare failure may carry most of the risk, so it gets more events, each weighing less.
         fails = uniform < max(self.chance, _LEAST_FAILED_SHARE)
         share = np.where(fails, fails.mean(), 1 - fails.mean())

@@ -14,8 +14,8 @@ from floodmark.defences.settings import Barrier, Breach, DefenceSettings, Point,
 from floodmark.errors import InputError
 from floodmark.events import EventSet
 from floodmark.formats.features import read_features
-from floodmark.formats.model import FloodModel
-from floodmark.formats.model.placing import Placer
+from floodmark.model import FloodModel
+from floodmark.model.placing import Placer
 from simulator import Pump, Trigger, Weir
 
 _FILM_M = 0.05

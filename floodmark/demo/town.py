@@ -8,16 +8,16 @@ import pandas as pd
 from affine import Affine
 from pyproj import CRS
 
-from floodmark.formats.grid import Grid
 from floodmark.formats.outputs import write_csv, write_json, write_text
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 # In the open Atlantic, so that nobody takes the town for a real one.
 EPSG = 32618
 WEST_M, SOUTH_M = 500_000.0, 3_500_000.0
 _ROWS, _COLUMNS, _CELL_M = 40, 64, 75.0
 _WIDTH_M, _HEIGHT_M = _COLUMNS * _CELL_M, _ROWS * _CELL_M
-GRID = Grid(
+GRID = RasterGrid(
     (_ROWS, _COLUMNS), Affine(_CELL_M, 0, WEST_M, 0, -_CELL_M, SOUTH_M + _HEIGHT_M), CRS(EPSG)
 )
 

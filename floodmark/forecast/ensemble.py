@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from floodmark.forecast.grades import WARNING_DEPTH_M, Baseline
+from floodmark.arrays import Floats
+from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.overlays import Overlays
 from floodmark.forecast.site import Site
 from floodmark.forecast.stepping import Weather, hours_between, run_all
-from floodmark.forecast.waters import Floats
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.progress import Advance
 from simulator import Flood
@@ -33,7 +33,7 @@ class Ensemble:
 
 def run_ensemble(
     site: Site,
-    baseline: Baseline,
+    baseline: TidalWetting,
     rain: GriddedRain,
     weather: Weather,
     starts: Sequence[State],

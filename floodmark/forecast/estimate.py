@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.errors import listing
 from floodmark.events.storms import PULSE_AREA
+from floodmark.forecast.boundaries import Waters
 from floodmark.forecast.outputs import spread
+from floodmark.forecast.runoff import basin_fallen_mm
 from floodmark.forecast.site import Site
 from floodmark.forecast.stepping import hours_between
-from floodmark.forecast.upstream import basin_fallen_mm
-from floodmark.forecast.waters import Floats, Waters
 from floodmark.formats.gridded_rain import GriddedRain
 
 _FILE_NAME = "surrogate.npz"

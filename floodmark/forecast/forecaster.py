@@ -15,18 +15,18 @@ from filelock import FileLock, Timeout
 from floodmark._version import __version__
 from floodmark.errors import FloodmarkError, InputError
 from floodmark.forecast import outputs, state
-from floodmark.forecast.correction import corrected, observed_stages
+from floodmark.forecast.assimilation import corrected, observed_stages
+from floodmark.forecast.boundaries import Waters
 from floodmark.forecast.ensemble import run_ensemble
 from floodmark.forecast.estimate import instant_estimate
-from floodmark.forecast.grades import WARNING_DEPTH_M, Baseline
+from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
+from floodmark.forecast.runoff import read_rain
 from floodmark.forecast.site import read_site
+from floodmark.forecast.spin_up import LONGEST_GAP_S, warm_up
 from floodmark.forecast.stepping import Weather
 from floodmark.forecast.trigger import reason_to_run
-from floodmark.forecast.upstream import read_rain
 from floodmark.forecast.verification import score_extent, score_stages
-from floodmark.forecast.warming import LONGEST_GAP_S, warm_up
 from floodmark.forecast.watching import Inbox
-from floodmark.forecast.waters import Waters
 from floodmark.formats.folder import private_folder, publishing, require_free
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.formats.gridded_rain.times import time_text
@@ -110,7 +110,7 @@ class Forecaster:
         return folder
 
     @cached_property
-    def _baseline(self) -> Baseline:
+    def _baseline(self) -> TidalWetting:
         """The ordinary tide is run once, and then found in a run store."""
         site, calm_m = self._site, None
         if storm := site.waters.calm():
@@ -118,7 +118,7 @@ class Forecaster:
                 job = Job.rounded("the ordinary tide", {}, storm)
                 ((_, calm),) = runner.run_all(site.solver, [job])
             calm_m = calm.levels_m
-        return Baseline.of(site.damage, calm_m)
+        return TidalWetting.of(site.damage, calm_m)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

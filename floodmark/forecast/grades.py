@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from floodmark.forecast.waters import Floats
+from floodmark.arrays import Floats
 from floodmark.risk import DamageModel
 
 GRADES = ("minor", "moderate", "severe", "extreme")
@@ -14,7 +14,7 @@ WARNING_DEPTH_M = GRADE_DEPTHS_M[0]
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class TidalWetting:
     """What an ordinary day's tide wets, which is no flood."""
 
     damage: DamageModel
@@ -25,7 +25,7 @@ class Baseline:
     """For each building, the level from which its depth of water counts."""
 
     @classmethod
-    def of(cls, damage: DamageModel, calm_level_m: np.ndarray | None) -> "Baseline":
+    def of(cls, damage: DamageModel, calm_level_m: np.ndarray | None) -> "TidalWetting":
         foot_m = damage.buildings.ground_m
         if calm_level_m is None:
             return cls(damage, np.zeros(damage.grid.shape, bool), foot_m)

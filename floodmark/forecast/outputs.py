@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.forecast.ensemble import Ensemble
-from floodmark.forecast.grades import GRADES, WARNING_DEPTH_M, Baseline
+from floodmark.forecast.grades import GRADES, WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.site import Site
 from floodmark.forecast.warnings import building_grades, make_notices, write_geojson, write_kml
 from floodmark.formats.gridded_rain import GriddedRain
@@ -49,7 +49,7 @@ def write_no_flood(out: Path, about: Mapping[str, Any]) -> dict[str, Any]:
 def write_ensemble(
     out: Path,
     site: Site,
-    baseline: Baseline,
+    baseline: TidalWetting,
     rain: GriddedRain,
     ensemble: Ensemble,
     about: Mapping[str, Any],
@@ -97,7 +97,7 @@ def write_ensemble(
 def _write_maps(
     out: Path,
     site: Site,
-    baseline: Baseline,
+    baseline: TidalWetting,
     ensemble: Ensemble,
     level_m: np.ndarray,
     about: Mapping[str, Any],

@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image
 from pyproj import Transformer
 
+from floodmark.arrays import Floats
 from floodmark.forecast.grades import GRADE_DEPTHS_M
-from floodmark.forecast.waters import Floats
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 
 DEPTH_STEPS_M = (0.1, *GRADE_DEPTHS_M)
 _COLOURS = bytes.fromhex("000000 b5dcf2 7dbbe6 4394d0 1c66ad 0b3a78")
@@ -20,7 +20,9 @@ _MOST_PIXELS, _MOST_FRAMES = 1000, 48
 class Overlays:
     """Each frame shows the deepest class of depth that was reached while it lasted."""
 
-    def __init__(self, grid: Grid, bed_m: np.ndarray, water: np.ndarray, hours_s: Floats) -> None:
+    def __init__(
+        self, grid: RasterGrid, bed_m: np.ndarray, water: np.ndarray, hours_s: Floats
+    ) -> None:
         to_degrees = Transformer.from_crs(grid.crs, 4326, always_xy=True)
         west, south, east, north = to_degrees.transform_bounds(*grid.bounds)
         east += 360 * (east < west)

@@ -9,8 +9,8 @@ import numpy as np
 
 from floodmark.basin.catchment import Catchment
 from floodmark.errors import InputError, suggestion
+from floodmark.forecast.boundaries import WaterSource
 from floodmark.forecast.settings import ForecastSettings
-from floodmark.forecast.waters import WaterSource
 from floodmark.formats.exposure import Exposure, read_exposure
 from floodmark.formats.model import FloodModel, read_model
 from floodmark.formats.study_file import read_study_part

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from floodmark.errors import InputError
-from floodmark.forecast.upstream import PastRain
-from floodmark.forecast.waters import Waters
+from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.runoff import PastRain
 from floodmark.formats.gridded_rain import GriddedRain
 from simulator.forcing import State
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from floodmark.arrays import Floats
+from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.runoff import PastRain
 from floodmark.forecast.site import Site
-from floodmark.forecast.upstream import PastRain
-from floodmark.forecast.waters import Floats, Waters
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.formats.model.series import side_by_side
 from simulator import Flood, Forcing, Series

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from floodmark.forecast.grades import WARNING_DEPTH_M, Baseline
+from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
+from floodmark.forecast.runoff import PastRain, basin_fallen_mm
 from floodmark.forecast.site import Site
 from floodmark.forecast.stepping import glance
-from floodmark.forecast.upstream import PastRain, basin_fallen_mm
-from floodmark.forecast.waters import Waters
 from floodmark.formats.gridded_rain import GriddedRain
 from simulator import Forcing
 
@@ -18,7 +18,7 @@ _WINDOW_S = 36 * 3600
 
 def reason_to_run(
     site: Site,
-    baseline: Baseline,
+    baseline: TidalWetting,
     rain: GriddedRain,
     waters: Waters,
     past: PastRain,

@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 
 from floodmark.errors import InputError
-from floodmark.forecast.correction import read_stage
+from floodmark.forecast.assimilation import read_stage
+from floodmark.forecast.boundaries import record_times_s
 from floodmark.forecast.scores import extent_scores, series_scores
 from floodmark.forecast.site import Site
-from floodmark.forecast.waters import record_times_s
 from floodmark.formats.features import VECTOR_SUFFIXES, read_features
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import read_raster
 from floodmark.formats.tables import read_table
+from floodmark.model.grid import RasterGrid
 
 
 def score_stages(site: Site, out: Path) -> dict[str, Any]:
@@ -31,7 +31,9 @@ def score_stages(site: Site, out: Path) -> dict[str, Any]:
     return scores
 
 
-def score_extent(out: Path, extent: Path, depth_m: float, water: np.ndarray, grid: Grid) -> Any:
+def score_extent(
+    out: Path, extent: Path, depth_m: float, water: np.ndarray, grid: RasterGrid
+) -> Any:
     """Scores of the median map over the land: a wet sea would make any forecast look good."""
     forecast_m = read_raster(out / "peak_depth.tif").on(grid)
     observed = np.where(water | np.isnan(forecast_m), np.nan, _flooded(extent, grid))
@@ -41,7 +43,7 @@ def score_extent(out: Path, extent: Path, depth_m: float, water: np.ndarray, gri
     return {"depth_m": depth_m, **extent_scores(forecast_m > depth_m, observed)}
 
 
-def _flooded(path: Path, grid: Grid) -> np.ndarray:
+def _flooded(path: Path, grid: RasterGrid) -> np.ndarray:
     if path.suffix.lower() in VECTOR_SUFFIXES:
         features = read_features(path)
         features.require_shapes(2, "flooded areas")

@@ -14,9 +14,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from floodmark.arrays import Floats
 from floodmark.forecast.ensemble import Ensemble
 from floodmark.forecast.grades import GRADES, WARNING_DEPTH_M, grade_of
-from floodmark.forecast.waters import Floats
 from floodmark.formats.exposure import Exposure
 from floodmark.formats.features import reproject
 from floodmark.formats.gridded_rain.times import time_text

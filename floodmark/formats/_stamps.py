@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from floodmark.formats._cells import CellError, matches
-from floodmark.formats.zones import utc_offset_s
+from floodmark.formats.time_zones import utc_offset_s
 
 _STAMP = (
     r"^(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

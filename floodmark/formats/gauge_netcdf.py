@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError, listing, suggestion
-from floodmark.formats.series import Quantity, Series, SeriesOptions
+from floodmark.formats.series import GaugeSeries, Quantity, SeriesOptions
 from floodmark.formats.tables import name_key
 from floodmark.formats.text import check_size
 from floodmark.formats.units import unit_in
@@ -18,7 +18,7 @@ _SECONDS = {"day": 86400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 _SECONDS |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 
 
-def read_netcdf_series(path: Path, quantity: Quantity, options: SeriesOptions) -> Series:
+def read_netcdf_series(path: Path, quantity: Quantity, options: SeriesOptions) -> GaugeSeries:
     import netCDF4
 
     try:
@@ -28,7 +28,7 @@ def read_netcdf_series(path: Path, quantity: Quantity, options: SeriesOptions) -
         raise InputError(path, "this NetCDF file is damaged", "Download it again") from None
 
 
-def _series(path: Path, file: Any, quantity: Quantity, options: SeriesOptions) -> Series:
+def _series(path: Path, file: Any, quantity: Quantity, options: SeriesOptions) -> GaugeSeries:
     clocks = [v for v in file.variables.values() if " since " in str(getattr(v, "units", ""))]
     if not clocks:
         cause = "no variable has units of time, such as 'hours since 1970-01-01'"
@@ -44,7 +44,7 @@ def _series(path: Path, file: Any, quantity: Quantity, options: SeriesOptions) -
     latitudes = [_floats(file[name]) for name in ("lat", "latitude") if name in file.variables]
     stated = str(getattr(variable, "units", ""))
     is_uhslc = "uhslc_id" in file.variables
-    return Series(
+    return GaugeSeries(
         path=path,
         time_s=time_s[timed],
         values=_floats(variable)[timed],

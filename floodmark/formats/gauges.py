@@ -11,12 +11,12 @@ import pandas as pd
 from floodmark.errors import InputError, listing
 from floodmark.formats.gauge_netcdf import read_netcdf_series
 from floodmark.formats.ghcn import is_ghcn, read_ghcn
-from floodmark.formats.series import RAIN, SEA_LEVEL, Quantity, Series, SeriesOptions
+from floodmark.formats.series import RAIN, SEA_LEVEL, GaugeSeries, Quantity, SeriesOptions
 from floodmark.formats.tables import Table, name_key, read_table
 from floodmark.formats.text import read_opening
+from floodmark.formats.time_zones import time_zone, utc_offset_s
 from floodmark.formats.units import unit_in
 from floodmark.formats.usgs import USGS_MISSING, usgs_column
-from floodmark.formats.zones import time_zone, utc_offset_s
 
 _STAMP_NAMES = ("datetime", "timestamp", "date", "datum", "time", "validtime", "zeit", "t")
 _CLOCK_NAMES = ("time", "hour", "uhrzeit", "zeit", "heure")
@@ -24,7 +24,7 @@ _CALENDAR_NAMES = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"
 _DATUM = re.compile(r"(?i)(?<![a-z])(NAVD ?(?:88)?|NGVD ?(?:29)?|MLLW|MHHW|MLW|MHW|MSL|NAP|ODN)\b")
 
 
-def read_series(path: Path, quantity: Quantity, options: SeriesOptions) -> Series:
+def read_series(path: Path, quantity: Quantity, options: SeriesOptions) -> GaugeSeries:
     """Read one gauge file. Its format is told from its content, not its name."""
     opening = read_opening(path)
     if opening.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -44,7 +44,7 @@ def read_series(path: Path, quantity: Quantity, options: SeriesOptions) -> Serie
 
 def read_columns(
     path: Path, quantity: Quantity, options: SeriesOptions, skip: Collection[str] = ()
-) -> dict[str, Series]:
+) -> dict[str, GaugeSeries]:
     """Each gauge of a table that has times, then a column for every gauge."""
     table = _read(path, options, True)  # A gauge's name may be a number.
     stamps = _time_columns(table, options)
@@ -63,7 +63,7 @@ def _read(path: Path, options: SeriesOptions, header: bool | None) -> Table:
     )
 
 
-def _from_table(table: Table, quantity: Quantity, options: SeriesOptions) -> Series:
+def _from_table(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries:
     stamps = _time_columns(table, options)
     zone = _zone(table, stamps, options.timezone)
     timed = _timed(table, stamps, zone)
@@ -85,11 +85,11 @@ def _from_table(table: Table, quantity: Quantity, options: SeriesOptions) -> Ser
     return series
 
 
-def _timed(table: Table, stamps: list[str], zone: str | None) -> Series:
+def _timed(table: Table, stamps: list[str], zone: str | None) -> GaugeSeries:
     """A series that has its times, and no values yet."""
     times = _times(table, stamps, zone)
     wall = times.tz_convert(time_zone(zone or "UTC")).tz_localize(None)
-    return Series(
+    return GaugeSeries(
         path=table.path,
         time_s=times.asi8 / 1e6,
         values=np.empty(0),
@@ -100,7 +100,9 @@ def _timed(table: Table, stamps: list[str], zone: str | None) -> Series:
     )
 
 
-def _column_series(timed: Series, table: Table, column: str, quantity: Quantity) -> Series:
+def _column_series(
+    timed: GaugeSeries, table: Table, column: str, quantity: Quantity
+) -> GaugeSeries:
     return replace(
         timed,
         values=_values(table, column, quantity),

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError
-from floodmark.formats.series import Series
+from floodmark.formats.series import GaugeSeries
 from floodmark.formats.text import read_text
-from floodmark.formats.zones import time_zone
+from floodmark.formats.time_zones import time_zone
 
 _MISSING = -9999
 
@@ -20,7 +20,7 @@ def is_ghcn(opening: bytes) -> bool:
     return re.match(rb"\W*[A-Z]{2}[\w-]{9}\d{6}[A-Z][\w*]{3}[ \d-]{4}\d", opening) is not None
 
 
-def read_ghcn(path: Path, zone: str | None) -> Series:
+def read_ghcn(path: Path, zone: str | None) -> GaugeSeries:
     """Daily rain in mm. Values that failed a quality check, or are presumed, are missing."""
     rows: list[tuple[date, float, int]] = []
     stations, failed = set(), 0
@@ -48,7 +48,7 @@ def read_ghcn(path: Path, zone: str | None) -> Series:
         time_zone(zone or "UTC"), ambiguous=np.ones(len(days), bool), nonexistent="shift_forward"
     )
     note = f"{path.name}: {failed:,} days failed a GHCN quality check and count as missing."
-    return Series(
+    return GaugeSeries(
         path=path,
         time_s=midnights.as_unit("s").asi8.astype(float),
         values=np.array(depths_mm),

@@ -13,9 +13,9 @@ from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from floodmark.errors import InputError
-from floodmark.formats.grid import Grid
 from floodmark.formats.memory import require_memory
 from floodmark.formats.outputs import replacing
+from floodmark.model.grid import RasterGrid
 
 NO_DATA = -9999.0
 _USUAL_FILLS = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0)
@@ -28,13 +28,13 @@ class Raster:
 
     values: NDArray[np.float64]
     """NaN where there is no data."""
-    grid: Grid
+    grid: RasterGrid
     path: Path
     tags: Mapping[str, str]
     """The file's own tags, with the band's unit under "unit" where it has one."""
     notes: tuple[str, ...] = ()
 
-    def on(self, grid: Grid, *, smooth: bool = False) -> NDArray[np.float64]:
+    def on(self, grid: RasterGrid, *, smooth: bool = False) -> NDArray[np.float64]:
         """The values on another grid, from the nearest cell or else interpolated."""
         own = self.grid
         if (grid.shape, grid.transform, grid.crs) == (own.shape, own.transform, own.crs.to_2d()):
@@ -79,7 +79,7 @@ def read_raster(path: Path | str, *, crs: Any = None, bytes_per_cell: int = 32) 
     return Raster(np.ascontiguousarray(values), grid, path, tags, notes)
 
 
-def _grid_of(source: Any, path: Path, crs: Any) -> Grid:
+def _grid_of(source: Any, path: Path, crs: Any) -> RasterGrid:
     if source.count != 1:
         raise InputError(path, f"it has {source.count} bands", "Save the one to use on its own")
     if source.transform.is_identity and not source.crs:
@@ -87,7 +87,9 @@ def _grid_of(source: Any, path: Path, crs: Any) -> Grid:
     if not source.crs and crs is None:
         remedy = "Assign one (gdal_edit -a_srs EPSG:...), or put its .prj file beside it"
         raise InputError(path, "it names no coordinate reference system", remedy)
-    return Grid(source.shape, source.transform, CRS(source.crs.to_wkt() if source.crs else crs))
+    return RasterGrid(
+        source.shape, source.transform, CRS(source.crs.to_wkt() if source.crs else crs)
+    )
 
 
 def _blank_untagged_fills(band: NDArray[np.float64], path: Path) -> tuple[str, ...]:
@@ -102,7 +104,7 @@ def _blank_untagged_fills(band: NDArray[np.float64], path: Path) -> tuple[str, .
 def write_raster(
     path: Path,
     values: NDArray[Any],
-    grid: Grid,
+    grid: RasterGrid,
     *,
     unit: str,
     tags: Mapping[str, str] | None = None,

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from floodmark.formats.settings import Section
+from floodmark.formats.time_zones import ZoneName
 from floodmark.formats.units import cubic_metres_per_second_per, metres_per, rain_scale
-from floodmark.formats.zones import ZoneName
 
 if TYPE_CHECKING:
     import numpy as np
@@ -56,7 +56,7 @@ class SeriesOptions(Section):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Series:
+class GaugeSeries:
     """Readings in the file's order and unit. Missing ones are NaN."""
 
     path: Path

@@ -20,7 +20,7 @@ from floodmark.formats._cells import BLANKS, CellError
 from floodmark.formats._layout import SAMPLE_ROWS, find_header, is_value
 from floodmark.formats._sheets import Sheet, read_sheet
 from floodmark.formats._stamps import parse_stamps
-from floodmark.formats.zones import time_zone
+from floodmark.formats.time_zones import time_zone
 
 
 def name_key(name: str) -> str:

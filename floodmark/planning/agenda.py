@@ -5,7 +5,7 @@ from pathlib import Path
 
 from floodmark.errors import InputError
 from floodmark.formats.study_file import read_study_part
-from floodmark.planning.measures import Builder, Measure, describe
+from floodmark.planning.measures import Measure, MeasureBuilder, describe
 from floodmark.planning.settings import FutureSettings, PlanningSettings, PlanningTables
 from floodmark.risk.roads import RoadModel
 from floodmark.study.inputs import Inputs
@@ -69,7 +69,7 @@ def read_agenda(inputs: Inputs) -> Agenda:
     measures: tuple[Measure, ...] = ()
     roads = None
     if model is not None and damage is not None:
-        builder = Builder(inputs.path, model, damage, tables.measure)
+        builder = MeasureBuilder(inputs.path, model, damage, tables.measure)
         measures = tuple(builder.build(table) for table in tables.measure)
         if (lines := damage.buildings.roads) is not None:
             roads = RoadModel(lines, model.map_grid, damage.settings.road_depth_m)

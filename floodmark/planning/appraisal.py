@@ -4,20 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
+from floodmark.maps.batches import thinned
+from floodmark.maps.field import MOST_RUNS
 from floodmark.planning.agenda import FIRST_PAIRS, Agenda
-from floodmark.planning.batches import thinned
 from floodmark.planning.economics import discounted_years, equity_weights
-from floodmark.planning.field import MOST_RUNS
 from floodmark.planning.futures import Future
 from floodmark.planning.measures import Measure
-from floodmark.planning.pairs import Pairs
+from floodmark.planning.paired_runs import Pairs
 from floodmark.planning.scenarios import Scenarios, spread
 from floodmark.progress import progress
-
-_Floats = NDArray[np.float64]
-_Rows = NDArray[np.intp]
 
 # The tolerance is relative to the damage avoided, but never to less than this share of the EAD.
 NEGLIGIBLE_SHARE = 0.1
@@ -74,7 +71,7 @@ class Appraiser:
     """Compares each measure with doing nothing, on the same events."""
 
     def __init__(
-        self, scenarios: Scenarios, futures: list[Future], agenda: Agenda, rows: _Rows
+        self, scenarios: Scenarios, futures: list[Future], agenda: Agenda, rows: Indices
     ) -> None:
         """`rows` have been simulated with no measure."""
         self._scenarios, self._futures, self._rows = scenarios, futures, rows
@@ -148,7 +145,7 @@ class Appraiser:
                 pairs = Pairs(scenarios, measure, np.append(pairs.rows, rows))
         return pairs
 
-    def _bounded(self, avoided: _Floats, margins: _Floats) -> _Floats:
+    def _bounded(self, avoided: Floats, margins: Floats) -> Floats:
         """Avoided EAD (scenarios, value and its two bounds, sums)."""
         margins = margins * self._growth[:, None]
         figures = np.stack([avoided, avoided - margins, avoided + margins], axis=1)
@@ -158,7 +155,7 @@ class Appraiser:
         return figures
 
     def _by_building(
-        self, measure: Measure, pairs: Pairs, without: _Floats, saved: _Floats
+        self, measure: Measure, pairs: Pairs, without: Floats, saved: Floats
     ) -> pd.DataFrame:
         """From EADs (scenarios, buildings)."""
         gain = self._years @ saved
@@ -185,12 +182,12 @@ class Appraiser:
         )
 
 
-def _range(figures: _Floats) -> Range:
+def _range(figures: Floats) -> Range:
     value, low, high = figures.tolist()
     return Range(value=value, interval=(min(low, value), max(high, value)))
 
 
-def _payoff(benefit: _Floats, cost: float) -> Payoff:
+def _payoff(benefit: Floats, cost: float) -> Payoff:
     return Payoff(
         benefit=_range(benefit),
         net_present_value=_range(benefit - cost),

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+from floodmark.arrays import Floats
 
 
 def discounted_years(
     years: Sequence[int | None], start_year: int, life_years: int, rate: float
-) -> _Floats:
+) -> Floats:
     """The present value of one unit a year in each scenario, the first of which is today.
 
     Between the scenarios' years a yearly amount changes linearly, and after the last it holds.
@@ -26,7 +25,7 @@ def discounted_years(
     return present
 
 
-def equity_weights(income: _Floats, people: _Floats | None, elasticity: float) -> _Floats:
+def equity_weights(income: Floats, people: Floats | None, elasticity: float) -> Floats:
     """(income / mean income)^−elasticity, with the mean over people. No income gives 1."""
     known = income > 0
     heads = people[known] if people is not None and people[known].any() else None

@@ -9,7 +9,7 @@ from floodmark.planning.agenda import FIRST_RUNS_EACH
 from floodmark.planning.refinement import Refinement
 from floodmark.planning.scenarios import Scenarios, spread
 from floodmark.planning.settings import PlanningSettings
-from floodmark.planning.tides import TidalFlooding, tidal_flooding
+from floodmark.planning.tidal_flooding import TidalFlooding, tidal_flooding
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
 from floodmark.study.result import RETURN_PERIODS_YEARS, Result

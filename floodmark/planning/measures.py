@@ -9,16 +9,15 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from floodmark.arrays import Mask
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.exposure.zones import inside
 from floodmark.formats.features import read_features, reproject
-from floodmark.formats.model import FloodModel
 from floodmark.formats.money import money_text
+from floodmark.model import FloodModel
 from floodmark.planning.outfalls import with_outfalls
 from floodmark.planning.settings import MeasureSettings
 from floodmark.risk import DamageModel
-
-_Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,7 +28,7 @@ class Measure:
     upkeep_per_year: float
     model: FloodModel | None = None
     """None where the water flows as before."""
-    works: tuple[tuple[MeasureSettings, _Mask], ...] = ()
+    works: tuple[tuple[MeasureSettings, Mask], ...] = ()
     """Changes to buildings, and the buildings that each applies to."""
     lines: tuple[shapely.Geometry, ...] = ()
     """Walls and pumps, in the CRS of the flood model."""
@@ -56,7 +55,7 @@ def _target_m(work: MeasureSettings, floor_m: NDArray[np.float64]) -> NDArray[np
 
 
 @dataclass(frozen=True)
-class Builder:
+class MeasureBuilder:
     """Turns the tables of a study file into measures, or says why it cannot."""
 
     path: Path
@@ -169,7 +168,7 @@ class Builder:
             bare, description=action, cost=float(cost), works=((table, chosen),), files=files
         )
 
-    def _select(self, table: MeasureSettings) -> tuple[_Mask, tuple[Path, ...]]:
+    def _select(self, table: MeasureSettings) -> tuple[Mask, tuple[Path, ...]]:
         """The buildings that meet every condition."""
         buildings, floor_m = self.damage.buildings, self.damage.assets.floor_m
         chosen = np.ones(len(buildings), dtype=bool)

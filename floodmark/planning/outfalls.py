@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from floodmark.formats.model import FloodModel
+from floodmark.model import FloodModel
 from simulator import Culvert
 
 # A short pipe as an orifice: flow = 0.6 × area × √(2 g × head).

@@ -11,10 +11,10 @@ import shapely
 from floodmark.formats.features import write_geopackage
 from floodmark.formats.outputs import write_csv
 from floodmark.formats.rasters import write_raster
+from floodmark.maps.risk_maps import GroupRisk, RiskMaps
 from floodmark.planning.agenda import Agenda
 from floodmark.planning.appraisal import Appraisal
 from floodmark.planning.futures import Future
-from floodmark.planning.maps import GroupRisk, RiskMaps
 from floodmark.risk import AnnualLosses, DamageModel
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from floodmark.formats.money import money_text
+from floodmark.maps.attribution import dependence_share
+from floodmark.maps.risk_maps import RiskMaps, map_risk
 from floodmark.planning.agenda import Agenda
 from floodmark.planning.appraisal import NEGLIGIBLE_SHARE, Appraiser
-from floodmark.planning.drivers import dependence_share
 from floodmark.planning.futures import Future, learn_futures
-from floodmark.planning.maps import RiskMaps, map_risk
 from floodmark.planning.plan import Plan
 from floodmark.planning.scenarios import Scenarios
 from floodmark.risk import AnnualLosses, RiskCurve
@@ -40,7 +40,7 @@ def make_plan(study: Study, result: Result, agenda: Agenda) -> Plan:
     if len(result.learned.rows) < min(_FEWEST_RUNS_FOR_MAPS, len(events.catalogue)):
         return replace(plan, notes=("There are too few runs for maps, futures or measures.",))
     if agenda.mapped:
-        maps = map_risk(study, result, agenda)
+        maps = map_risk(study, result, agenda.return_periods_years, agenda.roads)
         plan = replace(plan, maps=maps, notes=tuple(_map_notes(maps, result)))
     if agenda.futures or agenda.measures:
         plan = _with_scenarios(plan, study, result)

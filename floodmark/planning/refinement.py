@@ -3,13 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
 from floodmark.progress import Advance
 from surrogate import Learner
-
-_Floats = NDArray[np.float64]
-_Rows = NDArray[np.intp]
 
 # Fixed, not the number of workers, so that a seed gives the same runs on every machine.
 _RUNS_PER_ROUND = 4
@@ -19,14 +16,14 @@ class Refinement:
     """`points` holds the whole catalogue once for each scenario."""
 
     def __init__(
-        self, points: _Floats, weights: _Floats, evaluate: Callable[[_Rows], _Floats], seed: int
+        self, points: Floats, weights: Floats, evaluate: Callable[[Indices], Floats], seed: int
     ) -> None:
         self._points, self._weights, self._evaluate, self._seed = points, weights, evaluate, seed
-        self.rows: _Rows = np.zeros(0, dtype=np.intp)
-        self._values: list[_Floats] = []
+        self.rows: Indices = np.zeros(0, dtype=np.intp)
+        self._values: list[Floats] = []
         self._learners: dict[int, Learner] = {}
 
-    def add(self, rows: Sequence[int] | _Rows) -> None:
+    def add(self, rows: Sequence[int] | Indices) -> None:
         known = set(self.rows.tolist())
         new = np.array([row for row in dict.fromkeys(map(int, rows)) if row not in known], np.intp)
         if new.size:
@@ -34,7 +31,7 @@ class Refinement:
             self.rows = np.append(self.rows, new)
             self._learners.clear()
 
-    def damages(self, scenario: int) -> tuple[_Floats, _Floats]:
+    def damages(self, scenario: int) -> tuple[Floats, Floats]:
         """The damage of each event, and the 90% interval of their mean."""
         own = self._span(scenario)
         if len(self.rows) == len(self._points):

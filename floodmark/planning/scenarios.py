@@ -6,19 +6,16 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
 from floodmark.events import Storm
-from floodmark.formats.model import FloodModel
+from floodmark.model import FloodModel
 from floodmark.planning.agenda import RAIN_DRIVERS
 from floodmark.planning.settings import FutureSettings
 from floodmark.progress import progress
 from floodmark.risk import DamageModel
 from floodmark.study.loop import Problem
 from floodmark.study.study import Study
-
-_Floats = NDArray[np.float64]
-_Rows = NDArray[np.intp]
 
 _RISE = "sea_level_rise_m"
 _MANY = 100
@@ -32,8 +29,8 @@ class Scenarios:
         self.study, self.events, self._today = study, study.inputs.events, study.damage
         self.all = (FutureSettings(name="Today"), *futures)
         self.size = len(self.events.catalogue)
-        self._levels_m: dict[tuple[int, int], _Floats] = {}
-        self._tides_m: dict[float, _Floats] = {}
+        self._levels_m: dict[tuple[int, int], Floats] = {}
+        self._tides_m: dict[float, Floats] = {}
 
     def __len__(self) -> int:
         return len(self.all)
@@ -42,11 +39,11 @@ class Scenarios:
         """Floods used so far, besides the study's own runs and its ordinary tide."""
         return len(self._levels_m) - own_runs + len(self._tides_m.keys() - {0.0})
 
-    def rows_of(self, scenario: int, events: _Rows | None = None) -> _Rows:
+    def rows_of(self, scenario: int, events: Indices | None = None) -> Indices:
         return scenario * self.size + (np.arange(self.size) if events is None else events)
 
     @cached_property
-    def points(self) -> _Floats:
+    def points(self) -> Floats:
         """The surrogate's inputs for every row: the drivers, and the rise of the sea.
 
         Land floods, and walls are overtopped, by the sum of surge, tide and rise. So that sum takes
@@ -60,7 +57,7 @@ class Scenarios:
         return points
 
     @cached_property
-    def site_bed_m(self) -> _Floats:
+    def site_bed_m(self) -> Floats:
         assert self.study.inputs.model is not None
         return self._today.site_levels(self.study.inputs.model.map_bed_m)
 
@@ -72,7 +69,7 @@ class Scenarios:
         calm_m = self.tide_levels([future.sea_level_rise_m for future in self.all])
         return [self._today.with_calm_sites(levels_m) for levels_m in calm_m]
 
-    def site_levels(self, rows: _Rows, model: FloodModel | None = None) -> _Floats:
+    def site_levels(self, rows: Indices, model: FloodModel | None = None) -> Floats:
         """Peak levels (rows, sites) in the cells that hold buildings."""
         new = [row for row in rows.tolist() if (id(model), row) not in self._levels_m]
         simulator = self.study.simulator_for(model) if new else self.study.simulator
@@ -87,7 +84,7 @@ class Scenarios:
                     advance(done, len(part), "")
         return np.array([self._levels_m[id(model), row] for row in rows.tolist()])
 
-    def tide_levels(self, rises_m: list[float]) -> _Floats:
+    def tide_levels(self, rises_m: list[float]) -> Floats:
         """Peak levels (rises, sites) of the ordinary tide with the sea so much higher."""
         calm = self.events.calm()
         assert calm is not None
@@ -100,7 +97,7 @@ class Scenarios:
         return self.study.budget.refusal(floods) is None
 
     @cached_property
-    def _drivers(self) -> _Floats:
+    def _drivers(self) -> Floats:
         today = self.events.catalogue[list(self.events.drivers)].to_numpy(np.float64)
         rain = np.isin(self.events.drivers, RAIN_DRIVERS)
         return np.vstack([today * np.where(rain, future.rain_factor, 1) for future in self.all])
@@ -119,7 +116,7 @@ def _raised(storm: Storm, rise_m: float) -> Storm:
     return storm if storm.level_m is None else replace(storm, level_m=storm.level_m + rise_m)
 
 
-def spread(rows: _Rows, values: _Floats, count: int) -> _Rows:
+def spread(rows: Indices, values: Floats, count: int) -> Indices:
     """Up to `count` of the rows, evenly through the order of their values, both ends included."""
     places = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(np.intp)
     return rows[np.argsort(values, kind="stable")[places]]

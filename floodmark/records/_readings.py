@@ -7,8 +7,8 @@ import numpy as np
 
 from floodmark.errors import InputError
 from floodmark.formats.gauges import read_series
-from floodmark.formats.series import Quantity, Series
-from floodmark.formats.zones import time_zone
+from floodmark.formats.series import GaugeSeries, Quantity
+from floodmark.formats.time_zones import time_zone
 from floodmark.records.record import HOURS_PER_YEAR, hour_text
 from floodmark.records.settings import GaugeSettings
 
@@ -22,7 +22,7 @@ _LIKELY_MARKERS = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999.99
 class Readings:
     """Values in the files' unit at rising times, NaN where missing."""
 
-    parts: list[Series]
+    parts: list[GaugeSeries]
     time_s: np.ndarray
     values: np.ndarray
     origin: np.ndarray
@@ -34,7 +34,7 @@ class Readings:
             self, time_s=self.time_s[kept], values=self.values[kept], origin=self.origin[kept]
         )
 
-    def place(self, index: int) -> tuple[Series, int]:
+    def place(self, index: int) -> tuple[GaugeSeries, int]:
         """The file and the line of a reading."""
         row = self.origin[index]
         for part in self.parts:
@@ -53,7 +53,7 @@ def gather(settings: GaugeSettings, quantity: Quantity) -> Readings:
     return clean(parts, settings, quantity)
 
 
-def clean(parts: list[Series], settings: GaugeSettings, quantity: Quantity) -> Readings:
+def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity) -> Readings:
     """Join the parts of one gauge's record, and keep the period that the settings ask for."""
     name = parts[0].path.name
     time_s = np.concatenate([part.time_s for part in parts])

@@ -16,8 +16,8 @@ from PIL import Image
 from pyproj import CRS, Transformer
 
 from floodmark.formats.features import reproject
-from floodmark.formats.grid import Grid
 from floodmark.formats.money import money_text
+from floodmark.model.grid import RasterGrid
 from floodmark.report.page import data_address
 
 MOST_BUILDINGS = 30_000
@@ -34,7 +34,7 @@ _Floats = NDArray[np.floating[Any]]
 class WebMap:
     """Collects layers. Positions are in metres east and south of the grid's north-west corner."""
 
-    def __init__(self, grid: Grid, bed_m: _Floats, water: NDArray[np.bool_]) -> None:
+    def __init__(self, grid: RasterGrid, bed_m: _Floats, water: NDArray[np.bool_]) -> None:
         """`water` marks the cells that are wet with no flood."""
         self._grid, self._water = grid, water
         self._stride = math.ceil(max(grid.shape) / _MOST_PIXELS)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_Floats = NDArray[np.float64]
+from floodmark.arrays import Floats
 
 
 class RiskCurve:
@@ -24,9 +24,9 @@ class RiskCurve:
         order = np.argsort(-values, kind="stable")
         order = order[rates[order] > 0]
         self.events_per_year = float(events_per_year)
-        self.damages: _Floats = np.maximum(values[order], 0.0)
+        self.damages: Floats = np.maximum(values[order], 0.0)
         """From the largest down. A prediction below zero counts as zero."""
-        self.rates_per_year: _Floats = rates[order]
+        self.rates_per_year: Floats = rates[order]
         self._reached_per_year = np.cumsum(self.rates_per_year)
 
     @property
@@ -39,12 +39,12 @@ class RiskCurve:
         """Return period of the worst event. Beyond it the curve holds that event's damage."""
         return float(1 / self.rates_per_year[0])
 
-    def damage_at(self, return_periods_years: ArrayLike) -> _Floats:
+    def damage_at(self, return_periods_years: ArrayLike) -> Floats:
         """Damage of each return period; zero for one shorter than the time between events."""
         rank = rank_at(self._reached_per_year, return_periods_years)
         return np.append(self.damages, 0.0)[rank]
 
-    def frequency_of(self, damage: ArrayLike) -> _Floats:
+    def frequency_of(self, damage: ArrayLike) -> Floats:
         """Events a year whose damage is above `damage`."""
         above = np.searchsorted(-self.damages, -np.asarray(damage, dtype=np.float64), side="left")
         return np.append(0.0, self._reached_per_year)[above]
@@ -62,7 +62,7 @@ class RiskCurve:
         )
 
 
-def event_rates(weights: ArrayLike | None, count: int, events_per_year: float) -> _Floats:
+def event_rates(weights: ArrayLike | None, count: int, events_per_year: float) -> Floats:
     """Times a year that each event occurs."""
     shares = np.ones(count) if weights is None else np.asarray(weights, dtype=np.float64)
     if shares.shape != (count,) or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
@@ -72,7 +72,7 @@ def event_rates(weights: ArrayLike | None, count: int, events_per_year: float) -
     return shares * (events_per_year / shares.sum())
 
 
-def rank_at(reached_per_year: _Floats, return_periods_years: ArrayLike) -> NDArray[np.intp]:
+def rank_at(reached_per_year: Floats, return_periods_years: ArrayLike) -> NDArray[np.intp]:
     """Place, from the worst event down, at which the summed rates reach once in each period."""
     periods = np.asarray(return_periods_years, dtype=np.float64)
     if not (periods > 0).all():

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.exposure import Exposure, ExposureSettings
-from floodmark.formats.grid import Grid
 from floodmark.formats.money import money_text
+from floodmark.model.grid import RasterGrid
 from floodmark.risk.placement import place
 from simulator.damage import Assets, losses, pack_curves, summed_losses
-
-_Floats = NDArray[np.float64]
 
 
 class DamageModel:
@@ -26,7 +25,11 @@ class DamageModel:
     """
 
     def __init__(
-        self, exposure: Exposure, grid: Grid, bed_m: ArrayLike | None, settings: ExposureSettings
+        self,
+        exposure: Exposure,
+        grid: RasterGrid,
+        bed_m: ArrayLike | None,
+        settings: ExposureSettings,
     ) -> None:
         """`bed_m` is the terrain on `grid`, NaN where it has none. Without it no film is known."""
         bed = None if bed_m is None else np.asarray(bed_m).reshape(grid.shape)
@@ -50,7 +53,7 @@ class DamageModel:
         )
         self._curves = pack_curves([(curve.depth_m, curve.fraction) for curve in placed.curves])
         self.outputs, self._groups = self.grouping(*settings.outputs)
-        self._calm_level_m: _Floats | None = None
+        self._calm_level_m: Floats | None = None
         self._own_notes = (*placed.notes[len(exposure.notes) :], *self._film_notes())
 
     @property
@@ -62,12 +65,12 @@ class DamageModel:
         """What placing the buildings and the two rules did. The exposure has notes of its own."""
         return (*self._own_notes, *self._tide_notes())
 
-    def damages(self, peak_level_m: ArrayLike) -> _Floats:
+    def damages(self, peak_level_m: ArrayLike) -> Floats:
         """Damage of each output, from peak levels on the grid (NaN where dry)."""
         levels = self.site_levels(peak_level_m)[None]
         return self.site_damages(levels, self._groups, len(self.outputs))[0]
 
-    def building_damages(self, peak_level_m: ArrayLike) -> _Floats:
+    def building_damages(self, peak_level_m: ArrayLike) -> Floats:
         """Damage of each of `buildings`."""
         return self.site_building_damages(self.site_levels(peak_level_m))
 
@@ -80,7 +83,7 @@ class DamageModel:
         """
         return self.with_calm_sites(self.site_levels(calm_peak_level_m))
 
-    def site_levels(self, peak_level_m: ArrayLike) -> _Floats:
+    def site_levels(self, peak_level_m: ArrayLike) -> Floats:
         """The level in each of `cells`."""
         levels = np.asarray(peak_level_m)
         if levels.shape not in (self.grid.shape, (self.grid.shape[0] * self.grid.shape[1],)):
@@ -89,15 +92,15 @@ class DamageModel:
 
     def site_damages(
         self, site_level_m: ArrayLike, groups: ArrayLike | None = None, count: int = 1
-    ) -> _Floats:
+    ) -> Floats:
         """Damages (events, count) from levels (events, sites): the total, or a `grouping`."""
         members = self._groups[:, :1] if groups is None else groups
         return summed_losses(site_level_m, self.assets, self._curves, members, count)
 
-    def site_building_damages(self, site_level_m: ArrayLike) -> _Floats:
+    def site_building_damages(self, site_level_m: ArrayLike) -> Floats:
         return losses(site_level_m, self.assets, self._curves)
 
-    def water_above_floor_m(self, site_level_m: ArrayLike) -> _Floats:
+    def water_above_floor_m(self, site_level_m: ArrayLike) -> Floats:
         """For each building; negative below the floor, and NaN where it stays dry."""
         level_m = np.asarray(site_level_m)[self.assets.site]
         return np.where(level_m > self.assets.wet_above_m, level_m - self.assets.floor_m, np.nan)
@@ -122,7 +125,7 @@ class DamageModel:
         changed.assets = self.assets._replace(**changes)
         return changed
 
-    def with_calm_sites(self, calm_level_m: _Floats) -> "DamageModel":
+    def with_calm_sites(self, calm_level_m: Floats) -> "DamageModel":
         """`allowing_for_tide`, from the levels in `cells`."""
         tidal = self._tidal_damages(calm_level_m)
         excluded = np.where(tidal > 0, np.inf, 0.0)
@@ -131,7 +134,7 @@ class DamageModel:
         changed._calm_level_m = calm_level_m
         return changed
 
-    def tide_damages(self) -> _Floats:
+    def tide_damages(self) -> Floats:
         """What the curves give each building in the ordinary high tide that was allowed for."""
         calm_m = self._calm_level_m
         return np.zeros(len(self.buildings)) if calm_m is None else self._tidal_damages(calm_m)
@@ -159,7 +162,7 @@ class DamageModel:
         spared = unruled.site_building_damages(levels) - self.site_building_damages(levels)
         return spared > 0, float(spared.sum())
 
-    def _tidal_damages(self, calm_level_m: _Floats) -> _Floats:
+    def _tidal_damages(self, calm_level_m: Floats) -> Floats:
         bare = self.assets._replace(allowance=np.zeros(len(self.buildings)))
         return losses(calm_level_m, bare, self._curves)
 

@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from floodmark.arrays import Floats
 from floodmark.risk.curve import RiskCurve, event_rates
 
 RETURN_PERIODS_YEARS = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 _STEPS = 2**18
-
-_Floats = NDArray[np.float64]
 
 
 class AnnualLosses:
@@ -38,11 +37,11 @@ class AnnualLosses:
         columns = {"rate_per_year": self._rates, "loss": self._damages}
         return pd.DataFrame({"event": np.arange(len(self._rates)), **columns})
 
-    def occurrence_at(self, return_periods_years: ArrayLike) -> _Floats:
+    def occurrence_at(self, return_periods_years: ArrayLike) -> Floats:
         """The loss that a year's largest event reaches with a chance of 1/T."""
         return self._curve.damage_at(-1 / np.log1p(-_chances(return_periods_years)))
 
-    def aggregate_at(self, return_periods_years: ArrayLike) -> _Floats:
+    def aggregate_at(self, return_periods_years: ArrayLike) -> Floats:
         """Value at risk: the loss that a year's sum passes with a chance of at most 1/T."""
         losses, chance = self._aggregate
         step = np.searchsorted(np.cumsum(chance), 1 - _chances(return_periods_years))
@@ -50,7 +49,7 @@ class AnnualLosses:
         found = losses[np.minimum(step, len(losses) - 1)]
         return np.maximum(found, self.occurrence_at(return_periods_years))
 
-    def tail_value_at(self, return_periods_years: ArrayLike) -> _Floats:
+    def tail_value_at(self, return_periods_years: ArrayLike) -> Floats:
         """Tail value at risk: the mean summed loss of the worst 1/T of years."""
         losses, chance = self._aggregate
         at_risk = self.aggregate_at(return_periods_years)
@@ -71,7 +70,7 @@ class AnnualLosses:
         return pd.DataFrame(columns)
 
     @cached_property
-    def _aggregate(self) -> tuple[_Floats, _Floats]:
+    def _aggregate(self) -> tuple[Floats, Floats]:
         """Evenly spaced sums and the chance of each, by Fourier transform: no years are drawn."""
         # Far enough out that the chance which wraps round to the small sums is negligible.
         top = self._curve.ead + 12 * self.standard_deviation + 4 * self._damages.max()
@@ -87,7 +86,7 @@ class AnnualLosses:
         return np.arange(_STEPS) * (top / _STEPS), np.maximum(chance, 0)
 
 
-def _chances(return_periods_years: ArrayLike) -> _Floats:
+def _chances(return_periods_years: ArrayLike) -> Floats:
     periods = np.asarray(return_periods_years, dtype=np.float64)
     if not (periods > 1).all():
         raise ValueError("a return period that stands for a yearly chance must be above one year")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.exposure import ExposureSettings, read_exposure
 from floodmark.formats.folder import publishing
@@ -20,7 +20,6 @@ from floodmark.risk.roads import RoadModel
 
 _FORMAT = 1
 _DRY_M = 0.1  # no solver calls deeper water dry
-_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +84,13 @@ class _Maps:
         self.notes: list[str] = []
         self._raster, self.level_m = self._read(path)
         self.grid = self._raster.grid
-        self.bed_m: _Floats | None = None
+        self.bed_m: Floats | None = None
         if self._raster.tags.get("quantity") == "depth":
             raise InputError(path, "this is a map of depths", "Give water levels above the datum")
         if "depth" in path.stem.lower() and "level" not in path.stem.lower():
             self.notes.append(f"{path.name} is read as levels above the datum, not as depths.")
 
-    def _read(self, path: Path) -> tuple[Raster, _Floats]:
+    def _read(self, path: Path) -> tuple[Raster, Floats]:
         raster = read_raster(path)
         self.files.append(path)
         self.notes += raster.notes
@@ -101,7 +100,7 @@ class _Maps:
             raise InputError(path, f"its unit is '{written}'", "Give heights in metres")
         return raster, raster.values * metres_per(unit)
 
-    def beside(self, path: Path) -> _Floats:
+    def beside(self, path: Path) -> Floats:
         """Another map of heights, averaged over each cell of this one."""
         from rasterio.warp import Resampling, reproject
 
@@ -121,7 +120,7 @@ class _Maps:
             resampling=Resampling.average,
         )[0]
 
-    def bed(self, terrain: Path | str | None) -> _Floats | None:
+    def bed(self, terrain: Path | str | None) -> Floats | None:
         if terrain is not None:
             self.bed_m = self.beside(Path(terrain))
         elif (depth_m := self._own_depths()) is not None:
@@ -129,7 +128,7 @@ class _Maps:
             self.bed_m = np.where(np.isnan(self.level_m), np.inf, self.level_m - depth_m)
         return self.bed_m
 
-    def _own_depths(self) -> _Floats | None:
+    def _own_depths(self) -> Floats | None:
         name = self._raster.tags.get("depth_map")
         path = self._raster.path.with_name(Path(name).name) if name else None
         if path is None or not path.is_file():
@@ -144,7 +143,7 @@ class _Maps:
         return depth_m
 
 
-def _table(model: DamageModel, level_m: _Floats) -> pd.DataFrame:
+def _table(model: DamageModel, level_m: Floats) -> pd.DataFrame:
     sites_m = model.site_levels(level_m)
     table = model.table().replace(np.inf, np.nan)
     table["water_above_floor_m"] = model.water_above_floor_m(sites_m).round(4)

@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.exposure import Exposure
-from floodmark.formats.grid import Grid
 from floodmark.formats.memory import require_memory
-
-_Floats = NDArray[np.float64]
+from floodmark.model.grid import RasterGrid
 
 _SUSPECT_GAP_M = 1.0
 _BYTES_PER_ROW = 400
 
 
 def place(
-    exposure: Exposure, grid: Grid, bed_m: _Floats | None
+    exposure: Exposure, grid: RasterGrid, bed_m: Floats | None
 ) -> tuple[Exposure, NDArray[np.int64]]:
     """The buildings that stand on the grid, each with a ground level, and the cell of each."""
     exposure = _split_patches(exposure, grid)
@@ -44,7 +43,7 @@ def place(
     return _with_ground(placed, terrain_m[kept]), cells[kept]
 
 
-def _with_ground(exposure: Exposure, terrain_m: _Floats) -> Exposure:
+def _with_ground(exposure: Exposure, terrain_m: Floats) -> Exposure:
     blank = np.isnan(exposure.ground_m)
     ground_m = np.where(blank, terrain_m, exposure.ground_m)
     notes = []
@@ -67,7 +66,7 @@ def _with_ground(exposure: Exposure, terrain_m: _Floats) -> Exposure:
     return replace(exposure, ground_m=ground_m, notes=(*exposure.notes, *notes))
 
 
-def _all_outside(exposure: Exposure, grid: Grid) -> InputError:
+def _all_outside(exposure: Exposure, grid: RasterGrid) -> InputError:
     west, south, east, north = grid.bounds
     cause = (
         f"every building lies outside the grid. The first is at x {exposure.x[0]:.8g}, "
@@ -80,7 +79,7 @@ def _all_outside(exposure: Exposure, grid: Grid) -> InputError:
     return InputError(exposure.path, cause, remedy)
 
 
-def _split_patches(exposure: Exposure, grid: Grid) -> Exposure:
+def _split_patches(exposure: Exposure, grid: RasterGrid) -> Exposure:
     """Cut value cells down to the size of the grid's, or one flood cell would stand for many."""
     if exposure.patch is None:
         return exposure

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from floodmark.errors import InputError
 from floodmark.formats.features import Features
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 
 _PIECES_PER_CELL = 8
 
@@ -14,7 +14,7 @@ _PIECES_PER_CELL = 8
 class RoadModel:
     """Roads cut by the cells of a grid. They lie on the terrain: bridges are not known."""
 
-    def __init__(self, roads: Features, grid: Grid, closing_depth_m: float) -> None:
+    def __init__(self, roads: Features, grid: RasterGrid, closing_depth_m: float) -> None:
         step = abs(grid.transform.determinant) ** 0.5 / _PIECES_PER_CELL
         clipped = shapely.clip_by_rect(roads.shapes_in(grid.crs), *grid.bounds)
         lines = shapely.segmentize(shapely.get_parts(clipped), step)

@@ -16,7 +16,7 @@ import distributed
 
 from floodmark._version import __version__
 from floodmark.errors import InputError, RunError
-from floodmark.runs.job import Job, Run, Simulator, Site
+from floodmark.runs.job import Job, Run, Simulator, Workspace
 
 _CONNECT_TIMEOUT_S = 10
 _RECOUNT_EVERY_S = 1.0
@@ -31,7 +31,7 @@ class _Carrier(distributed.WorkerPlugin):
         self.pickled = cloudpickle.dumps(simulator)
 
     def setup(self, worker: distributed.Worker) -> None:
-        self.site = Site(Path(worker.local_directory))
+        self.site = Workspace(Path(worker.local_directory))
         self.simulator = pickle.loads(self.pickled) if self.version == __version__ else None
 
     def teardown(self, worker: distributed.Worker) -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 from floodmark.errors import RunError
 from floodmark.runs.bundle import Bundle
 from floodmark.runs.exchange import Exchange
-from floodmark.runs.job import Job, Run, Site
+from floodmark.runs.job import Job, Run, Workspace
 from floodmark.runs.keys import digest
 
 _LOG_TAIL_BYTES = 1_000_000
@@ -49,10 +49,10 @@ class CommandSimulator:
     def key(self, job: Job) -> str:
         return digest(self.identity, job.drivers, job.storm)
 
-    def run(self, jobs: Sequence[Job], site: Site) -> list[Run]:
+    def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         return [self._run_with_retries(job, site) for job in jobs]
 
-    def _run_with_retries(self, job: Job, site: Site) -> Run:
+    def _run_with_retries(self, job: Job, site: Workspace) -> Run:
         started, log = time.monotonic(), ""
         for attempt in range(1, self.retries + 2):
             run = self._attempt(job, site)
@@ -63,7 +63,7 @@ class CommandSimulator:
         seconds = time.monotonic() - started
         return replace(run, log=log, seconds=seconds, core_seconds=seconds * self.cores)
 
-    def _attempt(self, job: Job, site: Site) -> Run:
+    def _attempt(self, job: Job, site: Workspace) -> Run:
         # Each attempt has a fresh folder, so it can never read the output of an earlier one.
         with tempfile.TemporaryDirectory(dir=site.scratch, ignore_cleanup_errors=True) as scratch:
             folder, stdout, stderr = (Path(scratch) / name for name in ("event", "out", "err"))
@@ -76,7 +76,7 @@ class CommandSimulator:
                 run = Run(failure=str(error))
             return replace(run, log=f"-- stdout\n{_tail(stdout)}-- stderr\n{_tail(stderr)}")
 
-    def _execute(self, folder: Path, stdout: Path, stderr: Path, site: Site) -> None:
+    def _execute(self, folder: Path, stdout: Path, stderr: Path, site: Workspace) -> None:
         program, *rest = self.arguments
         found = folder / program if program in self.files.digests else shutil.which(program)
         with stdout.open("wb") as out, stderr.open("wb") as err:
@@ -99,7 +99,7 @@ class CommandSimulator:
             how = f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
             raise RunError(f"the command {how}")
 
-    def _wait(self, process: subprocess.Popen[bytes], site: Site) -> int:
+    def _wait(self, process: subprocess.Popen[bytes], site: Workspace) -> int:
         started = time.monotonic()
         while not site.cancelled.is_set():
             with suppress(subprocess.TimeoutExpired):

@@ -9,10 +9,10 @@ from typing import Protocol
 import pandas as pd
 
 from floodmark.errors import InputError, RunError
-from floodmark.formats.grid import Grid
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.formats.rasters import read_raster
 from floodmark.formats.text import read_text
+from floodmark.model.grid import RasterGrid
 from floodmark.runs.job import Job, Run, checked_damages, checked_levels
 from floodmark.runs.keys import digest
 
@@ -58,7 +58,7 @@ class DamageExchange:
 class LevelExchange:
     """event.json and forcing.csv in; peak_level.tif on the model's grid out."""
 
-    grid: Grid
+    grid: RasterGrid
 
     @property
     def identity(self) -> str:

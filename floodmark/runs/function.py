@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from floodmark.errors import RunError
-from floodmark.runs.job import Job, Run, Site, checked_damages, checked_levels
+from floodmark.runs.job import Job, Run, Workspace, checked_damages, checked_levels
 from floodmark.runs.keys import digest
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class FunctionSimulator:
     def key(self, job: Job) -> str:
         return digest(self.identity, job.drivers, job.storm)
 
-    def run(self, jobs: Sequence[Job], site: Site) -> list[Run]:
+    def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         return [self._run(job) for job in jobs]
 
     def _run(self, job: Job) -> Run:

@@ -57,7 +57,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Site:
+class Workspace:
     """Where a job is running."""
 
     scratch: Path | None = None
@@ -80,7 +80,7 @@ class Simulator(Protocol):
     def key(self, job: Job) -> str:
         """A digest of all that determines this job's run."""
 
-    def run(self, jobs: Sequence[Job], site: Site) -> list[Run]:
+    def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         """One run per job. A job that fails gives a failed run, not an exception."""
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Protocol
 
-from floodmark.runs.job import Job, Run, Simulator, Site
+from floodmark.runs.job import Job, Run, Simulator, Workspace
 
 _CLOSE_WAIT_S = 5.0
 
@@ -42,7 +42,7 @@ class ThreadPool:
         self.workers = workers
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(exist_ok=True)
-        self._site = Site(scratch, threads=max(1, usable_cores() // workers))
+        self._site = Workspace(scratch, threads=max(1, usable_cores() // workers))
         self._slots = threading.Semaphore(workers)
         self._threads: list[threading.Thread] = []
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from floodmark.errors import InputError, RunError
-from floodmark.formats.model import FloodModel
-from floodmark.formats.model.flood_model import M_S_PER_MM_H
 from floodmark.formats.model.sfincs.files import read_points
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.text import read_text
+from floodmark.model import FloodModel
+from floodmark.model.flood_model import M_S_PER_MM_H
 from floodmark.runs.bundle import Bundle
 from floodmark.runs.exchange import write_event
 from floodmark.runs.job import Job, Run, checked_levels

@@ -11,8 +11,8 @@ from floodmark.basin.upstream import Upstream
 from floodmark.defences.failures import with_trigger_levels
 from floodmark.errors import RunError
 from floodmark.events import Storm
-from floodmark.formats.model import FloodModel
-from floodmark.runs.job import Job, Run, Site
+from floodmark.model import FloodModel
+from floodmark.runs.job import Job, Run, Workspace
 from floodmark.runs.keys import digest
 
 # With fewer cells each, threads spend their time waiting for one another.
@@ -40,7 +40,7 @@ class SolverSimulator:
     def key(self, job: Job) -> str:
         return digest(self.identity, self.forcing(job.storm), *job.storm.trigger_levels_m)
 
-    def run(self, jobs: Sequence[Job], site: Site) -> list[Run]:
+    def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         # Storms share a launch only if they share a model, which their defences are part of.
         alike = groupby((job.storm for job in jobs), key=lambda storm: storm.trigger_levels_m)
         return [run for _, storms in alike for run in self._run_together(list(storms), site)]
@@ -48,7 +48,7 @@ class SolverSimulator:
     def coarsened(self, factor: int) -> "SolverSimulator":
         return replace(self, model=self.model.coarsened(factor))
 
-    def _run_together(self, storms: Sequence[Storm], site: Site) -> list[Run]:
+    def _run_together(self, storms: Sequence[Storm], site: Workspace) -> list[Run]:
         def go_on(_: float) -> None:
             if site.cancelled.is_set():
                 raise RunError("the study stopped before the flood had finished")

@@ -7,9 +7,9 @@ from floodmark._lazy import lazy_exports
 if TYPE_CHECKING:
     from floodmark.spatial.catalogue import Catalogue
     from floodmark.spatial.conditional import ConditionalModel, fit_conditional
-    from floodmark.spatial.measures import tail_measures
     from floodmark.spatial.region import RegionModel, fit_region
     from floodmark.spatial.study import SpatialResult, run_study
+    from floodmark.spatial.tail_dependence import tail_measures
 
 __all__ = [
     "Catalogue",
@@ -26,7 +26,7 @@ __getattr__ = lazy_exports(
     {
         "catalogue": ("Catalogue",),
         "conditional": ("ConditionalModel", "fit_conditional"),
-        "measures": ("tail_measures",),
+        "tail_dependence": ("tail_measures",),
         "region": ("RegionModel", "fit_region"),
         "study": ("SpatialResult", "run_study"),
     },

@@ -12,12 +12,12 @@ from floodmark.errors import listing
 from floodmark.events.margins import fit_tail
 from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.dependence import Dependence, TooFewRowsError, fit_dependence
+from floodmark.spatial.locations import Places, centroid_weights
 from floodmark.spatial.margins import LEAST_EXCEEDANCES, SCALES
-from floodmark.spatial.measures import joint_tail_fractions, spearman_matrix, tail_measures
-from floodmark.spatial.network import Network
-from floodmark.spatial.places import Places, centroid_weights
+from floodmark.spatial.network import GaugeNetwork
 from floodmark.spatial.region import RegionModel
 from floodmark.spatial.residuals import normal_scores
+from floodmark.spatial.tail_dependence import joint_tail_fractions, spearman_matrix, tail_measures
 
 TAIL_QUANTILES = (0.8, 0.9, 0.95, 0.98)
 _MOST_PAIRED_SITES = 100
@@ -47,7 +47,7 @@ class Diagnostics:
 
     model: RegionModel
     catalogue: Catalogue
-    network: Network
+    network: GaugeNetwork
     places: Places | None
     show: tuple[str, ...] = ()
 

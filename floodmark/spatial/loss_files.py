@@ -14,7 +14,7 @@ from floodmark.formats.money import money_text
 from floodmark.formats.tables import Table, read_table
 from floodmark.formats.text import read_text
 from floodmark.spatial.settings import LossSettings
-from floodmark.spatial.zones import DefenceSystem, Lookup, LossTable, Zone
+from floodmark.spatial.vulnerability import DefenceSystem, Lookup, LossTable, Zone
 
 _STUDY_FORMAT = 1
 

@@ -17,7 +17,7 @@ from floodmark.spatial.loads import Ladder, LoadPoints
 from floodmark.spatial.loss_files import Portfolio
 from floodmark.spatial.region import fit_rows
 from floodmark.spatial.settings import LossSettings
-from floodmark.spatial.zones import Zone, binned_ead
+from floodmark.spatial.vulnerability import Zone, binned_ead
 
 CURVE_PERIODS_YEARS = np.union1d(np.geomspace(1, 1000, 61).round(3), RETURN_PERIODS_YEARS)
 _BAND = (0.025, 0.975)

@@ -105,9 +105,9 @@ def pool_shapes(tails: Sequence[Tail], columns: Sequence[np.ndarray]) -> list[Ta
     shapes = np.array([tail.shape for tail in tails])
     counts = np.array([len(excess) for excess in excesses])
     regional = np.average(shapes, weights=counts)
-    doubt = (1 + regional) ** 2 / counts
-    spread = max(shapes.var(ddof=1) - doubt.mean(), _LEAST_SHAPE_SPREAD**2)
-    pooled = regional + (shapes - regional) * spread / (spread + doubt)
+    variance = (1 + regional) ** 2 / counts
+    spread = max(shapes.var(ddof=1) - variance.mean(), _LEAST_SHAPE_SPREAD**2)
+    pooled = regional + (shapes - regional) * spread / (spread + variance)
     return [
         replace(tail, shape=float(shape), scale=_scale_given(shape, excess))
         for tail, shape, excess in zip(tails, pooled, excesses, strict=True)

@@ -20,7 +20,7 @@ def groups(count: int, links: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Network:
+class GaugeNetwork:
     """For each site, the sites next downstream."""
 
     below: tuple[tuple[int, ...], ...]
@@ -40,7 +40,7 @@ class Network:
 
 def link_sites(
     sites: Sequence[str], edges: Iterable[tuple[str, str]], source: str | Path
-) -> Network:
+) -> GaugeNetwork:
     """Link `sites` by (upstream, downstream) pairs. Water passes through any other name."""
     below: dict[str, set[str]] = {}
     for upper, lower in edges:
@@ -55,10 +55,10 @@ def link_sites(
     for name in from_the_sea:
         found = ({index[n]} if n in index else next_sites[n] for n in below.get(name, ()))
         next_sites[name] = set().union(*found)
-    return Network(tuple(tuple(sorted(next_sites.get(name, ()))) for name in sites))
+    return GaugeNetwork(tuple(tuple(sorted(next_sites.get(name, ()))) for name in sites))
 
 
-def read_network(path: Path, sites: Sequence[str], left_out: Collection[str]) -> Network:
+def read_network(path: Path, sites: Sequence[str], left_out: Collection[str]) -> GaugeNetwork:
     table = read_table(path, header=True)
     upper = table.require("upstream", "from", "source")
     lower = table.require("downstream", "to", "target")

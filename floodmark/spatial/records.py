@@ -11,10 +11,10 @@ import pandas as pd
 
 from floodmark.errors import InputError, listing
 from floodmark.formats.gauges import read_columns, read_series
-from floodmark.formats.series import RIVER, Series
+from floodmark.formats.series import RIVER, GaugeSeries
 from floodmark.formats.text import read_opening
+from floodmark.formats.time_zones import time_zone
 from floodmark.formats.units import cubic_metres_per_second_per
-from floodmark.formats.zones import time_zone
 from floodmark.records import RecordsSettings, read_records, split_tides
 from floodmark.records._readings import Readings, clean
 from floodmark.records.settings import RiverSettings
@@ -99,7 +99,7 @@ def read_gauges(settings: SpatialSettings, study: Path) -> Records:
     )
 
 
-def _rivers(settings: SpatialSettings) -> Iterator[tuple[str, Series, RiverSettings]]:
+def _rivers(settings: SpatialSettings) -> Iterator[tuple[str, GaugeSeries, RiverSettings]]:
     shared = settings.model_dump(include=set(RiverSettings.model_fields))
     if isinstance(settings.records, dict):
         paths = list(settings.records.items())
@@ -117,7 +117,7 @@ def _rivers(settings: SpatialSettings) -> Iterator[tuple[str, Series, RiverSetti
             yield name, read_series(path, RIVER, options), options
 
 
-def _wide_table(options: RiverSettings, skip: tuple[str, ...]) -> dict[str, Series]:
+def _wide_table(options: RiverSettings, skip: tuple[str, ...]) -> dict[str, GaugeSeries]:
     path = options.file[0]
     if re.match(rb"\W*\d+[-/.]\d+[-/.]\d+[^,;\t\n]*[,;\t]", read_opening(path)):
         cause = "this has no header, so its sites have no names"
@@ -140,7 +140,7 @@ def _gauge_files(entry: Path) -> list[Path]:
     return found
 
 
-def _clean(name: str, series: Series, options: RiverSettings) -> Readings:
+def _clean(name: str, series: GaugeSeries, options: RiverSettings) -> Readings:
     try:
         readings = clean([series], options, RIVER)
     except InputError as error:

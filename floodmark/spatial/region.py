@@ -27,8 +27,8 @@ from floodmark.spatial.dependence import (
 )
 from floodmark.spatial.margins import SCALES, Scale, SiteMargin
 from floodmark.spatial.network import link_sites
-from floodmark.spatial.peak_laws import PeakLaw, fit_margins, is_peak
-from floodmark.spatial.rows import DAYS_PER_YEAR, Rows, make_rows
+from floodmark.spatial.peak_frequency import PeakFrequency, fit_margins, is_peak
+from floodmark.spatial.rows import DAYS_PER_YEAR, Observations, make_rows
 from floodmark.spatial.settings import MethodSettings
 
 _WANTED_ROWS = 20
@@ -42,10 +42,10 @@ class RegionModel:
 
     settings: MethodSettings = field(repr=False)
     source: str | Path
-    rows: Rows = field(repr=False)
+    rows: Observations = field(repr=False)
     coastal: Collection[str] = field(repr=False)
     margins: list[SiteMargin] = field(repr=False)
-    laws: list[PeakLaw] = field(repr=False)
+    laws: list[PeakFrequency] = field(repr=False)
     standard: np.ndarray = field(repr=False)
     """The rows on the standard scale."""
     fits: list[Dependence] = field(repr=False)
@@ -146,7 +146,7 @@ class RegionModel:
 
 
 def fit_rows(
-    rows: Rows,
+    rows: Observations,
     settings: MethodSettings,
     source: str | Path,
     *,
@@ -198,7 +198,7 @@ def fit_rows(
     )
 
 
-def _quantiles(rows: Rows, settings: MethodSettings) -> tuple[float, float]:
+def _quantiles(rows: Observations, settings: MethodSettings) -> tuple[float, float]:
     """The usual thresholds, or for shorter rows those that are passed about as often."""
     if rows.lags:
         usual = 0.99, 0.99
@@ -217,7 +217,7 @@ def _threshold(column: np.ndarray, quantile: float, scale: Scale) -> float:
     return float(np.clip(wanted, scale.level(1 - _LOWEST_QUANTILE), scale.level(1 - quantile)))
 
 
-def _no_overlap(rows: Rows, error: TooFewRowsError, source: str | Path) -> InputError:
+def _no_overlap(rows: Observations, error: TooFewRowsError, source: str | Path) -> InputError:
     given, other = (f"'{rows.sites[i]}' ({rows.span(i)})" for i in (error.given, error.other))
     return InputError(
         source,

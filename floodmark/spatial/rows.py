@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError
-from floodmark.spatial.network import Network
+from floodmark.spatial.network import GaugeNetwork
 from floodmark.spatial.settings import MethodSettings
 
 DAYS_PER_YEAR = 365.25
@@ -15,7 +15,7 @@ _LEAST_YEARS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Rows:
+class Observations:
     """`values` is (rows, sites), NaN where missing. With lags, rows are consecutive days."""
 
     kind: str
@@ -37,7 +37,7 @@ class Rows:
         dates = self.dates[np.isfinite(self.values[:, site])]
         return f"{dates[0]} to {dates[-1]}" if len(dates) else "empty"
 
-    def resampled(self, random: np.random.Generator) -> "Rows":
+    def resampled(self, random: np.random.Generator) -> "Observations":
         """Whole years, 1 August to 31 July, drawn with replacement for all sites together."""
         years = (self.dates.astype("datetime64[M]").astype(int) - 7) // 12
         observed = np.unique(years[np.isfinite(self.values).any(axis=1)])
@@ -52,8 +52,8 @@ class Rows:
 
 
 def make_rows(
-    records: pd.DataFrame, network: Network, settings: MethodSettings, source: str | Path
-) -> Rows:
+    records: pd.DataFrame, network: GaugeNetwork, settings: MethodSettings, source: str | Path
+) -> Observations:
     """Rows from a table with at most one row a day, in order of its index of dates."""
     sites, values = tuple(map(str, records.columns)), records.to_numpy(float)
     days = records.index.to_numpy().astype("datetime64[D]")
@@ -73,7 +73,7 @@ def make_rows(
     dates = np.arange(days[0], days[-1] + 1)
     daily = np.full((len(dates), len(sites)), np.nan)
     daily[(days - days[0]).astype(int)] = values
-    rows = Rows(kind=kind, sites=sites, dates=dates, values=daily, per_year=DAYS_PER_YEAR)
+    rows = Observations(kind=kind, sites=sites, dates=dates, values=daily, per_year=DAYS_PER_YEAR)
     if kind == "daily":
         return replace(rows, lags=settings.lags)
     if kind == "blocks":
@@ -81,7 +81,9 @@ def make_rows(
     return _windows(rows, network, settings, source)
 
 
-def _given(sites: tuple[str, ...], days: np.ndarray, values: np.ndarray, steps: np.ndarray) -> Rows:
+def _given(
+    sites: tuple[str, ...], days: np.ndarray, values: np.ndarray, steps: np.ndarray
+) -> Observations:
     usual = np.abs(steps / np.median(steps) - 1) < 0.15
     if usual.mean() > 0.8:  # A regular series: its longer steps are gaps.
         step, how = steps[usual].mean(), "Longer steps were taken as gaps"
@@ -89,12 +91,12 @@ def _given(sites: tuple[str, ...], days: np.ndarray, values: np.ndarray, steps: 
         step, how = steps.mean(), "The steps are uneven, so the records were taken to have no gaps"
     note = f"Each row was taken as one independent event, {DAYS_PER_YEAR / step:.3g} a year. {how}."
     per_year = float(DAYS_PER_YEAR / step)
-    return Rows(
+    return Observations(
         kind="given", sites=sites, dates=days, values=values, per_year=per_year, notes=(note,)
     )
 
 
-def _blocks(daily: Rows, block_days: int) -> Rows:
+def _blocks(daily: Observations, block_days: int) -> Observations:
     starts = np.arange(0, len(daily.dates), block_days)
     values = np.fmax.reduceat(daily.values, starts)
     values[2 * np.add.reduceat(np.isfinite(daily.values), starts, dtype=int) < block_days] = np.nan
@@ -109,7 +111,9 @@ def _blocks(daily: Rows, block_days: int) -> Rows:
     )
 
 
-def _windows(daily: Rows, network: Network, settings: MethodSettings, source: str | Path) -> Rows:
+def _windows(
+    daily: Observations, network: GaugeNetwork, settings: MethodSettings, source: str | Path
+) -> Observations:
     # Only this kind of event needs numba, which is slow to load.
     from floodmark.spatial.peaks import find_peaks
     from floodmark.spatial.waves import gather_windows

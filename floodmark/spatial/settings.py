@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from floodmark.formats.settings import InputPath, Section
+from floodmark.formats.time_zones import ZoneName
 from floodmark.formats.units import FlowUnit
-from floodmark.formats.zones import ZoneName
 from floodmark.records.settings import SeaLevelSettings
 
 

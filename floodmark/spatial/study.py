@@ -17,10 +17,10 @@ from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.diagnostics import Diagnostics
 from floodmark.spatial.event_files import write_events
 from floodmark.spatial.loads import LoadPoints
+from floodmark.spatial.locations import Places, point_weights, read_places
 from floodmark.spatial.loss_files import Portfolio, read_portfolio
 from floodmark.spatial.losses import RegionalLoss, regional_loss
-from floodmark.spatial.network import Network, link_sites, read_network
-from floodmark.spatial.places import Places, point_weights, read_places
+from floodmark.spatial.network import GaugeNetwork, link_sites, read_network
 from floodmark.spatial.records import Records, read_gauges
 from floodmark.spatial.region import RegionModel, fit_rows
 from floodmark.spatial.rows import make_rows
@@ -140,7 +140,7 @@ class SpatialResult:
 class _Inputs(NamedTuple):
     study: SpatialStudy
     records: Records
-    network: Network
+    network: GaugeNetwork
     places: Places | None
     weights: dict[str, np.ndarray]
     on_coast: list[str]

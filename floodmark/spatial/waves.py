@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from floodmark.spatial.network import Network, groups
+from floodmark.spatial.network import GaugeNetwork, groups
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +23,7 @@ class Windows:
 
 
 def track_waves(
-    peaks: list[np.ndarray], observed: np.ndarray, network: Network, spread_days: int
+    peaks: list[np.ndarray], observed: np.ndarray, network: GaugeNetwork, spread_days: int
 ) -> np.ndarray:
     """The wave of each peak, site after site.
 
@@ -58,7 +58,7 @@ def open_windows(peak_days: np.ndarray, window_days: int) -> np.ndarray:
 def gather_windows(
     daily: np.ndarray,
     peaks: list[np.ndarray],
-    network: Network,
+    network: GaugeNetwork,
     *,
     window_days: int,
     spread_days: int,

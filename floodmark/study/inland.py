@@ -11,7 +11,7 @@ from floodmark.basin.upstream import Upstream
 from floodmark.defences.reading import Defences, read_defences
 from floodmark.errors import InputError
 from floodmark.events import EventSet
-from floodmark.formats.model import FloodModel
+from floodmark.model import FloodModel
 from floodmark.study.settings import StudySettings
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from floodmark.formats.folder import file_digest
 from floodmark.runs.keys import digest
-from floodmark.study.loop import Loop
+from floodmark.study.loop import StoredLoop
 from floodmark.study.result import Result
 from floodmark.study.study import Study
 from floodmark.tracking.study_log import StudyLog
@@ -25,7 +25,7 @@ class Logbook:
         self._steps = 0
         self._opened = False
 
-    def step(self, loop: Loop) -> None:
+    def step(self, loop: StoredLoop) -> None:
         if not self._settings.enabled:
             return
         log, rate = self._log, self._study.inputs.events.events_per_year

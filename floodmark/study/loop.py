@@ -37,7 +37,7 @@ class Learning:
 
 
 @dataclass(eq=False)
-class Loop:
+class StoredLoop:
     problem: Problem
     runner: Runner
     budget: Budget
@@ -57,7 +57,7 @@ class Loop:
         self._overdrawn: str | None = None
         self._resume()
 
-    def run(self, on_step: Callable[["Loop"], None]) -> Learning:
+    def run(self, on_step: Callable[["StoredLoop"], None]) -> Learning:
         while True:
             self._start_more()
             on_step(self)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from floodmark.events import EventSet
     from floodmark.events.screen import DriverScreen
-    from floodmark.formats.model import FloodModel
+    from floodmark.model import FloodModel
     from floodmark.risk import DamageModel
     from surrogate import Learned
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from floodmark.basin.upstream import Upstream
 from floodmark.errors import InputError
 from floodmark.formats.folder import file_digest
-from floodmark.formats.model import FloodModel
 from floodmark.formats.settings import resolve_path
+from floodmark.model import FloodModel
 from floodmark.runs.bundle import Bundle
 from floodmark.runs.command import CommandSimulator
 from floodmark.runs.exchange import DamageExchange, Exchange, LevelExchange

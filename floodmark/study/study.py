@@ -14,8 +14,8 @@ import pandas as pd
 from floodmark.errors import InputError
 from floodmark.events import Storm, screen_drivers
 from floodmark.events.drivers import DRIVERS
-from floodmark.formats.model import FloodModel
 from floodmark.formats.money import money_text
+from floodmark.model import FloodModel
 from floodmark.progress import progress
 from floodmark.risk import DamageModel
 from floodmark.runs.job import Job, Run, Simulator
@@ -24,12 +24,12 @@ from floodmark.runs.solver import SolverSimulator
 from floodmark.study.budget import Budget
 from floodmark.study.estimates import estimate_outputs
 from floodmark.study.inputs import Inputs
-from floodmark.study.loop import Learning, Loop
+from floodmark.study.loop import Learning, StoredLoop
 from floodmark.study.problem import Event, Problem
 from floodmark.study.result import Result
 from floodmark.study.simulators import require_program, solver_for
 
-OnStep = Callable[[Loop], None]
+OnStep = Callable[[StoredLoop], None]
 
 # Fixed, not the number of cores, so that a seed gives the same runs on every machine.
 _DEFAULT_SOLVER_WORKERS = 2
@@ -110,8 +110,8 @@ class Study:
         jobs = (problem.job(int(row)) for row in rows)
         return (_levels(run) for run in self._run_all(problem.simulator, jobs))
 
-    def loop(self, problem: Problem) -> Loop:
-        return Loop(problem, self.runner, self.budget, self._in_order)
+    def loop(self, problem: Problem) -> StoredLoop:
+        return StoredLoop(problem, self.runner, self.budget, self._in_order)
 
     def learn(self, problem: Problem, on_step: OnStep | None = None) -> Learning:
         """Run a learning loop to its end, resuming it if the store knows it."""
@@ -119,7 +119,7 @@ class Study:
         _ = self._calm_floods
         with progress(problem.label, quiet=self.quiet) as advance:
 
-            def step(loop: Loop) -> None:
+            def step(loop: StoredLoop) -> None:
                 advance(*self._progress(loop))
                 if on_step:
                     on_step(loop)
@@ -200,7 +200,7 @@ class Study:
 
         return starmap(charged, self.runner.run_all(simulator, jobs))
 
-    def _progress(self, loop: Loop) -> tuple[float, float, str]:
+    def _progress(self, loop: StoredLoop) -> tuple[float, float, str]:
         """Runs done, runs expected in all, and the answer so far."""
         settings, runs = loop.problem.learning, len(loop.finished)
         done = sum(loop.problem.coarse_cost if choice.coarse else 1 for choice in loop.finished)

@@ -19,7 +19,7 @@ from simulator.compiler import Compiler, Function, source_digest
 from simulator.cpu import lanes
 from simulator.cpu.atomics import add, claim, give_way, read
 from simulator.cpu.reference import by_reference
-from simulator.cpu.tasks import LIST_DUE, Plan, Planner
+from simulator.cpu.tasks import LIST_DUE, Planner, Schedule
 from simulator.kernels.layout import BLOCK, Run
 from simulator.kernels.rounds import (
     cell_stride,
@@ -49,7 +49,13 @@ _COMPILING = threading.Lock()
 
 
 def _work(
-    arrays: Run, plan: Plan, next_due: Any, counters: Any, rounds: int, thread: int, threads: int
+    arrays: Run,
+    plan: Schedule,
+    next_due: Any,
+    counters: Any,
+    rounds: int,
+    thread: int,
+    threads: int,
 ) -> None:
     run, stages, tasks, slices = by_reference(arrays), plan.stages, plan.tasks, plan.slices
     for lap in range(rounds):

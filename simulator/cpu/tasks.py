@@ -35,7 +35,7 @@ _Slice = tuple[int, int, int, int]
 _Passes = Sequence[tuple[int, int]]
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """A round. Stages follow one another, and the tasks of a stage can run side by side."""
 
     stages: NDArray[np.int64]  # where each starts among the tasks, and where the last ends
@@ -51,15 +51,15 @@ class Planner:
         most = max(len(run.blocks) // _FEWEST_SHARED, 1)
         self._bands = 1 if threads == 1 else min(_BANDS_PER_THREAD * threads, most)
         self._seams: list[int] = []
-        self._plan: Plan | None = None
+        self._plan: Schedule | None = None
 
-    def plan(self) -> Plan:
+    def plan(self) -> Schedule:
         seams, shift = self._even_seams() if self._bands > 1 else ([], 0.0)
         if self._plan is None or shift > _LARGEST_SHIFT:
             self._seams = seams
             stages = [[task for task in stage if task] for stage in self._stages()]
             tasks = [task for stage in stages for task in stage]
-            self._plan = Plan(
+            self._plan = Schedule(
                 np.cumsum([0, *(len(stage) for stage in stages if stage)]),
                 np.cumsum([0, *map(len, tasks)]),
                 np.array([one for task in tasks for one in task], _SLICE),

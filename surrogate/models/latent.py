@@ -128,7 +128,9 @@ def whitening(covariance: Floats) -> Floats:
     return lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
 
 
-def propagate(covariance: Floats, targets: Floats, sides: Floats, start: Sites) -> Sites:
+def expectation_propagation(
+    covariance: Floats, targets: Floats, sides: Floats, start: Sites
+) -> Sites:
     """Expectation propagation (Minka 2001) for runs known only to lie to one side of a target.
 
     `sides` is -1 for "at most", 1 for "at least" and 0 for an exact value.

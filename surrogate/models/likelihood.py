@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from surrogate.catalogue import Floats
+from surrogate.models.bfgs import bfgs
 from surrogate.models.engines import Differentiable, Engine, differentiable
 from surrogate.models.kernel import Kernel
 from surrogate.models.latent import (
@@ -14,11 +15,10 @@ from surrogate.models.latent import (
     Latent,
     Sites,
     condition,
+    expectation_propagation,
     of_runs,
-    propagate,
     whitening,
 )
-from surrogate.models.search import descend
 
 Targets = Callable[[float], tuple[Floats, float, Floats, float]]
 """From a power to the scaled values, the log Jacobian of that scaling, and their derivatives."""
@@ -104,7 +104,7 @@ def fit_latent(
     def settle(position: Floats) -> Sites:
         parameters = centre + width * position
         covariance = of_runs(as_kernel(parameters), points)
-        return propagate(covariance, targets(parameters[-1])[0], sides, sites)
+        return expectation_propagation(covariance, targets(parameters[-1])[0], sides, sites)
 
     curvature = 0.2 * np.eye(len(position))
     many = len(points) > _MANY_RUNS
@@ -112,7 +112,7 @@ def fit_latent(
     for stage, steps in enumerate(stages, start=1):
         runs = differentiable(points, "compiled" if many and stage < len(stages) else engine)
         sites = settle(position)
-        position = descend(partial(cost, runs), position, curvature, steps)
+        position = bfgs(partial(cost, runs), position, curvature, steps)
     if width[-1]:
         # Powers come from a short list, as each needs a table of moments.
         power = _POWER_STEP * round((centre[-1] + width[-1] * position[-1]) / _POWER_STEP)

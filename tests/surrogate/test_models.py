@@ -9,7 +9,7 @@ import surrogate
 from surrogate import Method, acquisitions, models
 from surrogate.catalogue import Catalogue
 from surrogate.models.engines import differentiable
-from surrogate.models.latent import Sites, of_runs, propagate
+from surrogate.models.latent import Sites, expectation_propagation, of_runs
 from surrogate.models.likelihood import Prior, as_kernel, log_likelihood
 from surrogate.models.warped import Warp
 from surrogate.pending import Expecting
@@ -89,7 +89,9 @@ def test_the_moments_of_a_warped_normal(mean, sd, power):
 
 def test_bounds_give_the_probability_of_their_orthant():
     covariance = 0.5 * (np.eye(3) + 1)
-    sites = propagate(covariance, np.zeros(3), -np.ones(3), Sites(np.zeros(3), np.ones(3)))
+    sites = expectation_propagation(
+        covariance, np.zeros(3), -np.ones(3), Sites(np.zeros(3), np.ones(3))
+    )
     gaussian = stats.multivariate_normal(cov=covariance + np.diag(sites.variance))
     assert np.exp(sites.log_scale) * gaussian.pdf(sites.offset) == pytest.approx(1 / 4, rel=0.02)
 

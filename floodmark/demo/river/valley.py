@@ -8,17 +8,19 @@ from affine import Affine
 from pyproj import CRS
 
 from floodmark.demo.town import EPSG, SOUTH_M, WEST_M
-from floodmark.formats.grid import Grid
 from floodmark.formats.outputs import write_text
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 _RIVER_EAST_M = 4200.0
 _TOWN_NORTH_M = 2400.0
 _BUILDINGS = 900
 
 
-def _grid(west_m: float, north_m: float, shape: tuple[int, int], cell_m: float) -> Grid:
-    return Grid(shape, Affine(cell_m, 0, WEST_M + west_m, 0, -cell_m, SOUTH_M + north_m), CRS(EPSG))
+def _grid(west_m: float, north_m: float, shape: tuple[int, int], cell_m: float) -> RasterGrid:
+    return RasterGrid(
+        shape, Affine(cell_m, 0, WEST_M + west_m, 0, -cell_m, SOUTH_M + north_m), CRS(EPSG)
+    )
 
 
 _BASIN = _grid(0, 12_000, (130, 84), 100)

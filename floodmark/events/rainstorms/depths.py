@@ -11,12 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+from floodmark.arrays import Floats
 
 
-def deepest(rain_mm: _Floats, durations_h: Sequence[int]) -> _Floats:
+def deepest(rain_mm: Floats, durations_h: Sequence[int]) -> Floats:
     """(..., durations): the largest total over each duration, from hourly rain (..., hours)."""
     padding = [(0, 0)] * (rain_mm.ndim - 1) + [(0, max(durations_h[-1] - rain_mm.shape[-1], 0))]
     hours_mm = np.pad(rain_mm, padding)
@@ -24,13 +23,13 @@ def deepest(rain_mm: _Floats, durations_h: Sequence[int]) -> _Floats:
     return np.stack([window.sum(axis=-1).max(axis=-1) for window in windows], axis=-1)
 
 
-def depths_of(growths: _Floats, durations_h: Sequence[int]) -> _Floats:
+def depths_of(growths: Floats, durations_h: Sequence[int]) -> Floats:
     """(storms, durations): depths, as shares of the longest's, from (storms, durations - 1)."""
     depths = np.cumsum(_front_loaded(growths, durations_h), axis=1)[:, np.subtract(durations_h, 1)]
     return depths / depths[:, -1:]
 
 
-def growths_of(depths_mm: _Floats, durations_h: Sequence[int]) -> _Floats:
+def growths_of(depths_mm: Floats, durations_h: Sequence[int]) -> Floats:
     """The inverse of `depths_of`. A growth outside 0 to 1 marks depths that no storm here has."""
     added = np.diff(depths_mm, axis=1) / depths_mm[:, :1]
     growths = np.zeros_like(added)
@@ -42,11 +41,11 @@ def growths_of(depths_mm: _Floats, durations_h: Sequence[int]) -> _Floats:
     return growths
 
 
-def _front_loaded(growths: _Floats, durations_h: Sequence[int]) -> _Floats:
+def _front_loaded(growths: Floats, durations_h: Sequence[int]) -> Floats:
     """Hourly rain with one unit in the shortest duration, and each growth added after it."""
     rain = np.zeros((len(growths), durations_h[-1]))
     rain[:, : durations_h[0]] = 1 / durations_h[0]
-    limits: dict[int, _Floats] = {}
+    limits: dict[int, Floats] = {}
     for growth, (shorter, longer) in zip(growths.T, pairwise(durations_h), strict=True):
         limits[shorter] = rain[:, :shorter].sum(axis=1)
         for hour in range(shorter, longer):
@@ -63,11 +62,11 @@ class Pattern:
     durations_h: tuple[int, ...]
     peak_position: float
     """The share of the core's other hours that come before the peak."""
-    before: _Floats
-    after: _Floats
+    before: Floats
+    after: Floats
     """The hours outside the core, outwards from it, as shares of its depth."""
 
-    def hyetograph(self, depth_mm: float, growths: _Floats) -> _Floats:
+    def hyetograph(self, depth_mm: float, growths: Floats) -> Floats:
         """Hourly rain in mm whose deepest spell of each duration is exactly the storm's."""
         depths = depths_of(growths[None], self.durations_h)[0]
         core = self._nested(depths)
@@ -78,7 +77,7 @@ class Pattern:
         rain = self._extended(core[::-1], self.before, depths)[::-1]
         return depth_mm * self._extended(rain, self.after, depths)
 
-    def _nested(self, depths: _Floats) -> _Floats:
+    def _nested(self, depths: Floats) -> Floats:
         """Each duration's extra rain, spread evenly on the two sides of the last."""
         shortest, lead = self.durations_h[0], 0
         rain = np.full(shortest, depths[0] / shortest)
@@ -88,7 +87,7 @@ class Pattern:
             rain, lead = np.pad(rain, (left, new - left), constant_values=added / new), lead + left
         return rain
 
-    def _extended(self, rain: _Floats, wanted: _Floats, depths: _Floats) -> _Floats:
+    def _extended(self, rain: Floats, wanted: Floats, depths: Floats) -> Floats:
         """Hours added at the end, each cut so that no duration passes its depth."""
         for share in wanted:
             spells = [rain[len(rain) - hours + 1 :].sum() for hours in self.durations_h]

@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.events.rainstorms.settings import RainGauge
 from floodmark.records.reading import read_records
 from floodmark.records.record import HOURS_PER_YEAR, Record
 from floodmark.records.settings import RecordsSettings
 
-_Floats = NDArray[np.float64]
-_Weigh = Callable[[NDArray[np.bool_]], _Floats]
+_Weigh = Callable[[NDArray[np.bool_]], Floats]
 """From which gauges have a reading to their weights."""
 _MOST_POINTS = 20_000
 _FARTHEST_M = 200_000.0
 
 
-def thiessen_weights(gauges_xy: _Floats, area_xy: _Floats) -> _Floats:
+def thiessen_weights(gauges_xy: Floats, area_xy: Floats) -> Floats:
     """The share of an area's points that lie nearest each gauge."""
     return np.bincount(KDTree(gauges_xy).query(area_xy)[1], minlength=len(gauges_xy)) / len(area_xy)
 

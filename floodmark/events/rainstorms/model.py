@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.events.history import year_of
 from floodmark.events.joint import RARE_DETAIL, Kind
 from floodmark.events.margins import fit_margin, fit_tail, return_level_interval
@@ -21,7 +22,6 @@ from floodmark.events.thresholds import choose_threshold
 from floodmark.events.vine import Vine, fit_vine, scaled_ranks
 from floodmark.records.record import HOURS_PER_YEAR, Record, runs
 
-_Floats = NDArray[np.float64]
 _DRY_MM = 0.1
 _BALANCED_PER_YEAR = 3
 _LONGEST_MARGIN_H = 12
@@ -39,7 +39,7 @@ class Storms:
     dry_h: int
 
     @cached_property
-    def _rain_mm(self) -> _Floats:
+    def _rain_mm(self) -> Floats:
         return np.nan_to_num(self.record.values)
 
     @cached_property
@@ -52,7 +52,7 @@ class Storms:
         return np.column_stack([wet[np.append(True, apart), 0], wet[np.append(apart, True), 1]])
 
     @cached_property
-    def depths_mm(self) -> _Floats:
+    def depths_mm(self) -> Floats:
         """(storms, durations)."""
         depths_mm = np.zeros((len(self.spans), len(self.durations_h)))
         hours = np.diff(self.spans).ravel()
@@ -61,7 +61,7 @@ class Storms:
             depths_mm[hours == length] = deepest(rain_mm, self.durations_h)
         return depths_mm.round(6)
 
-    def choose_thresholds(self) -> _Floats:
+    def choose_thresholds(self) -> Floats:
         """Depths that are about equally rare. Raises ValueError if there are too few storms."""
         if not len(self.spans):
             raise ValueError("there is no storm")
@@ -98,7 +98,7 @@ class StormModel:
     """Fitted to the storms above the thresholds, of which some may be infinite."""
 
     storms: Storms
-    thresholds_mm: _Floats = field(repr=False)
+    thresholds_mm: Floats = field(repr=False)
     tail: str
     joined: bool
     """False draws the severity and the growths independently."""
@@ -117,11 +117,11 @@ class StormModel:
         return np.flatnonzero((self.storms.depths_mm > self.thresholds_mm).any(axis=1))
 
     @cached_property
-    def severity(self) -> _Floats:
+    def severity(self) -> Floats:
         return (self.storms.depths_mm[self.rows] / self.thresholds_mm).max(axis=1)
 
     @cached_property
-    def growths(self) -> _Floats:
+    def growths(self) -> Floats:
         """Above 1 for the odd storm with two bursts that these durations cannot describe."""
         return growths_of(self.storms.depths_mm[self.rows], self.storms.durations_h).round(6)
 
@@ -130,7 +130,7 @@ class StormModel:
         vine = fit_vine(self._ranks) if self.joined and len(self.drivers) > 1 else None
         return self._fit(np.arange(len(self.rows)), self.storms.record.years, self.tail, vine)
 
-    def table(self, depths_mm: _Floats, growths: _Floats | None = None) -> pd.DataFrame:
+    def table(self, depths_mm: Floats, growths: Floats | None = None) -> pd.DataFrame:
         """The drivers, then the depth of each duration."""
         growths = growths_of(depths_mm, self.storms.durations_h) if growths is None else growths
         values = np.column_stack([depths_mm[:, -1], growths.clip(0, 1), depths_mm])
@@ -138,7 +138,7 @@ class StormModel:
 
     def draw(
         self, count: int, seed: int, tail_detail: int, kind: Kind | None = None
-    ) -> tuple[pd.DataFrame, _Floats]:
+    ) -> tuple[pd.DataFrame, Floats]:
         """A catalogue in random order, and its weights."""
         values, weights = (kind or self.kind).sample(count, seed, tail_detail)
         order = np.random.default_rng(seed).permutation(count)
@@ -148,7 +148,7 @@ class StormModel:
         return self.table(depths_mm, growths), weights[order]
 
     @cached_property
-    def fine_sample(self) -> tuple[pd.DataFrame, _Floats]:
+    def fine_sample(self) -> tuple[pd.DataFrame, Floats]:
         """Weighted storms that reach far into the tail, whatever the size of the catalogue."""
         return self.draw(_FINE_EVENTS, 0, RARE_DETAIL)
 
@@ -195,7 +195,7 @@ class StormModel:
         return np.unique(year_of(observed), return_counts=True)
 
     @cached_property
-    def _ranks(self) -> _Floats:
+    def _ranks(self) -> Floats:
         return scaled_ranks(np.column_stack([self.severity, self.growths]))
 
     def _fit(self, rows: NDArray[np.intp], years: float, family: str, vine: Vine | None) -> Kind:

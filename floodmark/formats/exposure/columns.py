@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from floodmark.arrays import Floats, Names
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.exposure import mlit
 from floodmark.formats.exposure.curves import Curve, CurveLibrary
@@ -25,9 +26,6 @@ from floodmark.formats.exposure.rows import (
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import reproject
 from floodmark.formats.units import unit_in
-
-_Floats = NDArray[np.float64]
-_Names = NDArray[np.object_]
 
 # Ours first; then Delft-FIAT's, old and current; then the National Structure Inventory's.
 _NAMES = {
@@ -87,7 +85,7 @@ class Columns:
             return find_height(self.rows, _HEIGHTS[name])
         return self.rows.find(*_NAMES.get(name, (name,)))
 
-    def ids(self) -> _Names:
+    def ids(self) -> Names:
         column = self.find("id")
         if column is None:
             return np.arange(1, len(self.rows) + 1).astype(str).astype(object)
@@ -139,14 +137,14 @@ class Columns:
         points[astray] = shapely.point_on_surface(shapes[astray])
         return points
 
-    def _labels(self, name: str) -> _Names | None:
+    def _labels(self, name: str) -> Names | None:
         column = self.find(name)
         if column is None:
             return None
         labels = self.rows.text(column)
         return np.where(labels == "", f"no {name}", labels)
 
-    def _amounts(self, column: str, *, allow_missing: bool = False) -> _Floats:
+    def _amounts(self, column: str, *, allow_missing: bool = False) -> Floats:
         amounts = self.rows.numbers(column, allow_missing=True)
         if not allow_missing:
             remedy = "Give a number, or 0 where there is none"
@@ -154,7 +152,7 @@ class Columns:
         refuse(self.rows, amounts < 0, column, "this is negative", "Give zero or more")
         return amounts
 
-    def _people(self) -> _Floats | None:
+    def _people(self) -> Floats | None:
         named = self.find("people")
         columns = [named] if named else [self.rows.find(name) for name in _NSI_NIGHT_PEOPLE]
         counts = [self._amounts(column, allow_missing=True) for column in columns if column]
@@ -162,11 +160,11 @@ class Columns:
             self.notes.append(f"{blank:,} buildings give no count of people, so they count none.")
         return np.nansum(counts, axis=0) if counts else None
 
-    def _income(self) -> _Floats | None:
+    def _income(self) -> Floats | None:
         column = self.find("income")
         return None if column is None else self._amounts(column, allow_missing=True)
 
-    def _metres(self, column: str, *, allow_missing: bool = False) -> _Floats:
+    def _metres(self, column: str, *, allow_missing: bool = False) -> Floats:
         in_file = unit_in(column) or self.height_unit
         given = self.settings.height_unit
         # A column that names its unit may sit beside one that leaves it to the settings.
@@ -181,13 +179,13 @@ class Columns:
     def _some_height_unnamed(self) -> bool:
         return any(column and not unit_in(column) for column in map(self.find, _HEIGHTS))
 
-    def _ground(self) -> _Floats:
+    def _ground(self) -> Floats:
         column = self.find("ground")
         if column is None:
             return np.full(len(self.rows), np.nan)
         return self._metres(column, allow_missing=True)
 
-    def _floor(self) -> tuple[_Floats, bool]:
+    def _floor(self) -> tuple[Floats, bool]:
         """Each floor in metres, and whether that is above the datum rather than the ground."""
         names = ["floor_height", "floor_level", "floor"]
         names.sort(key=lambda name: name not in self.settings.columns)
@@ -236,7 +234,7 @@ class Columns:
         names = (pattern.format(kind) for pattern in _CURVE_OF_KIND)
         return self.find(f"{kind}_curve") or self.rows.find(*names)
 
-    def _values(self, shapes: NDArray[np.object_], crs: CRS, classes: Any) -> dict[str, _Floats]:
+    def _values(self, shapes: NDArray[np.object_], crs: CRS, classes: Any) -> dict[str, Floats]:
         columns = self._value_columns()
         if self.settings.value_per_m2 is not None:
             if columns:
@@ -258,7 +256,7 @@ class Columns:
         ]
         return self._several_values(columns)
 
-    def _several_values(self, columns: dict[str, str]) -> dict[str, _Floats]:
+    def _several_values(self, columns: dict[str, str]) -> dict[str, Floats]:
         """A building may lack a kind of value, if it names no curve for it either."""
         amounts = {kind: self._amounts(name, allow_missing=True) for kind, name in columns.items()}
         none_given = np.isnan(list(amounts.values())).all(axis=0)
@@ -271,14 +269,14 @@ class Columns:
                 self.notes.append(f"{lacking:,} of the buildings have no {kind} value or curve.")
         return {kind: np.nan_to_num(values) for kind, values in amounts.items()}
 
-    def _areas_m2(self, shapes: NDArray[np.object_], crs: CRS) -> _Floats:
+    def _areas_m2(self, shapes: NDArray[np.object_], crs: CRS) -> Floats:
         flat = shapely.get_dimensions(shapes) < 2
         if flat.any():
             cause = "value_per_m2 needs a footprint, and this is not a polygon"
             raise InputError(self.rows.path, cause, "Give values", place(self.rows, flat))
         return shapely.area(reproject(shapes, crs, CRS("EPSG:6933")))  # an equal-area projection
 
-    def _rates(self, classes: _Names | None) -> Any:
+    def _rates(self, classes: Names | None) -> Any:
         rates = self.settings.value_per_m2
         if not isinstance(rates, dict):
             return rates
@@ -291,7 +289,7 @@ class Columns:
         return np.array([rates[name] for name in classes])
 
     def _curves(
-        self, amounts: dict[str, _Floats], classes: _Names | None, library: CurveLibrary
+        self, amounts: dict[str, Floats], classes: Names | None, library: CurveLibrary
     ) -> tuple[NDArray[np.int32], tuple[Curve, ...]]:
         used: dict[Curve, int] = {}
         curve_of = np.zeros((len(self.rows), len(amounts)), dtype=np.int32)
@@ -310,7 +308,7 @@ class Columns:
             raise InputError(self.rows.path, "no building names a curve", "Give each a curve")
         return curve_of, tuple(used)
 
-    def _curve_names(self, kind: str, classes: _Names | None) -> tuple[str | None, _Names]:
+    def _curve_names(self, kind: str, classes: Names | None) -> tuple[str | None, Names]:
         column = self._own_curve_column(kind) or self.find("curve")
         if column is not None:
             return column, self.rows.text(column)
@@ -326,7 +324,7 @@ class Columns:
         target = self.settings.curve_ids.get(name, self.settings.curve_ids.get(same_id(name), name))
         return target.get(kind, name) if isinstance(target, dict) else target
 
-    def _unknown(self, names: _Names, kind: str, library: CurveLibrary, where: str) -> InputError:
+    def _unknown(self, names: Names, kind: str, library: CurveLibrary, where: str) -> InputError:
         ids = [f"'{self._translated(name, kind)}'" for name in dict.fromkeys(names)]
         files = listing(path.name for path in library.files)
         cause = f"the curve {listing(ids, 20)} is not defined in {files}"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
 from floodmark.formats.exposure.rows import (
     find_height,
@@ -20,8 +20,6 @@ from floodmark.formats.exposure.rows import (
 )
 from floodmark.formats.tables import Table, name_key, read_table
 from floodmark.formats.units import unit_in
-
-_Floats = NDArray[np.float64]
 
 _DEPTH = ("depth", "water_depth", "flood_depth", "inundation_depth")
 _CURVE = ("curve", "curve_id", "id", "name", "function")
@@ -47,8 +45,8 @@ class Curve:
     """The damaged fraction of a value at rising depths above the floor."""
 
     name: str
-    depth_m: _Floats
-    fraction: _Floats
+    depth_m: Floats
+    fraction: Floats
 
     @property
     def falls(self) -> bool:
@@ -130,7 +128,7 @@ def _full_loss(table: Table, in_file: str | None, scale: str | None) -> float:
     return 100.0 if (in_file or scale) == "percent" else 1.0
 
 
-def _fractions(table: Table, column: str, full_loss: float) -> _Floats:
+def _fractions(table: Table, column: str, full_loss: float) -> Floats:
     """A column as fractions of value, NaN where a curve has no point."""
     fraction = table.numbers(column, allow_missing=True) / full_loss
     refuse(table, fraction < 0, column, "this damage is negative", "Give zero or more")
@@ -140,7 +138,7 @@ def _fractions(table: Table, column: str, full_loss: float) -> _Floats:
 
 
 def _wide(
-    table: Table, depth: str, depth_m: _Floats, scale: str | None
+    table: Table, depth: str, depth_m: Floats, scale: str | None
 ) -> Iterator[tuple[str, Curve]]:
     for column in (
         column for column in table.columns if column != depth and table.is_numeric(column)
@@ -154,7 +152,7 @@ def _wide(
 
 
 def _long(
-    table: Table, name: str, damage: str, depth_m: _Floats, scale: str | None
+    table: Table, name: str, damage: str, depth_m: Floats, scale: str | None
 ) -> Iterator[tuple[str, Curve]]:
     percent = "%" in damage or name_key(damage) in map(name_key, _PERCENT)
     in_file = "percent" if percent else "fraction" if "fraction" in damage.lower() else None
@@ -166,7 +164,7 @@ def _long(
         yield key, _from_rows(table, key, depth_m, np.where(ids == key, fraction, np.nan))
 
 
-def _from_rows(table: Table, name: str, depth_m: _Floats, fraction: _Floats) -> Curve:
+def _from_rows(table: Table, name: str, depth_m: Floats, fraction: Floats) -> Curve:
     given = np.isfinite(fraction)
     points = np.unique(np.column_stack([depth_m, fraction])[given], axis=0)
     repeated = points[1:, 0][np.diff(points[:, 0]) == 0]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Names
 from floodmark.errors import listing
 from floodmark.formats.money import money_text
 
@@ -15,9 +16,6 @@ if TYPE_CHECKING:
 
     from floodmark.formats.exposure.curves import Curve
     from floodmark.formats.features import Features
-
-_Floats = NDArray[np.float64]
-_Names = NDArray[np.object_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +34,25 @@ class Exposure:
     path: Path
     source: str
     """The kind of file, in words."""
-    ids: _Names
-    x: _Floats
-    y: _Floats
+    ids: Names
+    x: Floats
+    y: Floats
     crs: "CRS"
-    ground_m: _Floats
+    ground_m: Floats
     """Above the datum; NaN where the terrain is to give it."""
-    floor_m: _Floats
+    floor_m: Floats
     floor_above_datum: bool
     """Otherwise `floor_m` is above the ground."""
     kinds: tuple[str, ...]
     """Names of the columns of `values` and `curve_of`, such as structure and content."""
-    values: _Floats
+    values: Floats
     curve_of: NDArray[np.int32]
     """Indices into `curves`."""
     curves: tuple["Curve", ...]
-    classes: _Names | None = None
-    zone_of: _Names | None = None
-    people: _Floats | None = None
-    income: _Floats | None = None
+    classes: Names | None = None
+    zone_of: Names | None = None
+    people: Floats | None = None
+    income: Floats | None = None
     patch: tuple[float, float, float, float] | None = None
     """Where rows are raster cells: x and y of a step along a row, then down a column."""
     zones: Zones | None = None
@@ -67,7 +65,7 @@ class Exposure:
         return len(self.ids)
 
     @property
-    def value(self) -> _Floats:
+    def value(self) -> Floats:
         return self.values.sum(axis=1)
 
     def take(self, rows: NDArray[Any]) -> "Exposure":
@@ -110,6 +108,6 @@ class Exposure:
         return lines
 
 
-def _span(heights_m: _Floats) -> str:
+def _span(heights_m: Floats) -> str:
     low, high = f"{heights_m.min():.2f}", f"{heights_m.max():.2f}"
     return f"{low} m" if low == high else f"{low} to {high} m"

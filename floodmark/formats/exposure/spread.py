@@ -13,8 +13,8 @@ from floodmark.formats.exposure.curves import CurveLibrary
 from floodmark.formats.exposure.inventory import Exposure
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import Features
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import Raster, read_raster
+from floodmark.model.grid import RasterGrid
 
 
 def read_value_raster(settings: ExposureSettings, library: CurveLibrary) -> Exposure:
@@ -93,7 +93,7 @@ def _spread_notes(
     return notes
 
 
-def _cells_inside(shapes: NDArray[np.object_], grid: Grid) -> tuple[NDArray[np.intp], ...]:
+def _cells_inside(shapes: NDArray[np.object_], grid: RasterGrid) -> tuple[NDArray[np.intp], ...]:
     """Pairs of an area and a cell whose centre lies in it."""
     from rasterio.features import rasterize
 
@@ -114,5 +114,5 @@ def _weights(
     return np.array([weights.get(use, 0.0) for use in uses])[inverse]
 
 
-def _patch(grid: Grid) -> tuple[float, float, float, float]:
+def _patch(grid: RasterGrid) -> tuple[float, float, float, float]:
     return grid.transform.a, grid.transform.d, grid.transform.b, grid.transform.e

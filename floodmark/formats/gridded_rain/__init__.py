@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from floodmark.formats.grid import Grid
+from floodmark.arrays import Floats
 from floodmark.formats.gridded_rain.amounts import Steps, rain_unit, rate_steps, total_steps
-from floodmark.formats.gridded_rain.file import UNFINISHED, Field, Floats, floats, open_field, text
+from floodmark.formats.gridded_rain.file import UNFINISHED, Field, floats, open_field, text
 from floodmark.formats.gridded_rain.options import RainOptions
-from floodmark.formats.gridded_rain.places import Placing, place
+from floodmark.formats.gridded_rain.regridding import Placing, place
 from floodmark.formats.gridded_rain.times import Clock, read_clock, time_text
 from floodmark.formats.memory import require_memory
+from floodmark.model.grid import RasterGrid
 from simulator import Series
 
 _MEMBER_NAMES = r"realization|realisation|number|(ens(emble)?_?)?(members?|number)|ens(emble)?\d*"
@@ -71,7 +72,7 @@ class GriddedRain:
 
 
 def read_gridded_rain(
-    path: Path, grid: Grid, active: NDArray[np.bool_], options: RainOptions | None = None
+    path: Path, grid: RasterGrid, active: NDArray[np.bool_], options: RainOptions | None = None
 ) -> GriddedRain:
     """Read the rain on the `active` cells of `grid`: each takes the pixel over its centre."""
     options = options or RainOptions()

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from floodmark.formats.gridded_rain.file import Field, Floats, text
+from floodmark.arrays import Floats
+from floodmark.formats.gridded_rain.file import Field, text
 from floodmark.formats.gridded_rain.options import RainOptions
 from floodmark.formats.gridded_rain.times import Clock, time_text
 from floodmark.formats.units import canonical_unit, rain_scale

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing, suggestion
 
-Floats = NDArray[np.float64]
 UNFINISHED = "If it is still being written, wait until it is complete; otherwise fetch it again"
 
 _CLASSIC_ITEM_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))

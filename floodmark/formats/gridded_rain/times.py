@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from floodmark.formats.gridded_rain.file import UNFINISHED, Field, Floats, floats, text
+from floodmark.arrays import Floats
+from floodmark.formats.gridded_rain.file import UNFINISHED, Field, floats, text
 
 _SECONDS = {
     r"d|days?": 86400.0,

@@ -4,9 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from floodmark.errors import InputError
-from floodmark.formats.model.flood_model import FloodModel
 from floodmark.formats.model.model_file import read_model_file
 from floodmark.formats.model.sfincs import read_sfincs
+from floodmark.model.flood_model import FloodModel
 
 __all__ = ["FloodModel", "read_model"]
 

@@ -8,8 +8,6 @@ import numpy as np
 import simulator
 from floodmark.errors import InputError
 from floodmark.formats.model import schema
-from floodmark.formats.model.flood_model import M_S_PER_MM_H, FloodModel
-from floodmark.formats.model.placing import Placer
 from floodmark.formats.model.rain import read_rain_field
 from floodmark.formats.model.series import (
     checked_series,
@@ -19,7 +17,7 @@ from floodmark.formats.model.series import (
     wind_stress,
 )
 from floodmark.formats.model.structures import Structures
-from floodmark.formats.model.terrain import Terrain
+from floodmark.formats.model.terrain import TerrainReader
 from floodmark.formats.settings import check_settings, read_toml
 from floodmark.formats.units import (
     canonical_unit,
@@ -28,6 +26,8 @@ from floodmark.formats.units import (
     rain_scale,
     unit_in,
 )
+from floodmark.model.flood_model import M_S_PER_MM_H, FloodModel
+from floodmark.model.placing import Placer
 from simulator import Series
 from simulator.domain import Boundary, Field, Indices, Infiltration
 
@@ -74,7 +74,7 @@ class _Reader:
     def __init__(self, path: Path, settings: schema.ModelFile) -> None:
         self._path, self._settings = path, settings
         self._duration_s = settings.time.duration_s
-        self._terrain = terrain = Terrain(settings.terrain, path)
+        self._terrain = terrain = TerrainReader(settings.terrain, path)
         self._grid, self._active = terrain.grid, terrain.active
         self._placer = Placer(path, self._grid, self._active)
         self._levels: list[Series] = []

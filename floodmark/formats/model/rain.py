@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from floodmark.errors import InputError, listing
 from floodmark.formats.model import schema
-from floodmark.formats.model.flood_model import M_S_PER_MM_H
 from floodmark.formats.model.series import checked_series, require_cover, require_real
-from floodmark.formats.model.terrain import Terrain
+from floodmark.formats.model.terrain import TerrainReader
+from floodmark.model.flood_model import M_S_PER_MM_H
 from simulator import Series
 
 _Rain = tuple[Series, NDArray[np.int32]]
 _RASTERS = (".tif", ".tiff", ".asc", ".vrt", ".img")
 
 
-def read_rain_field(rain: schema.Rain, time: schema.Time, terrain: Terrain) -> _Rain | None:
+def read_rain_field(rain: schema.Rain, time: schema.Time, terrain: TerrainReader) -> _Rain | None:
     """The rain's series and each cell's column, or None if it is the same everywhere."""
     path = rain.mm_per_hour
     if not isinstance(path, Path):
@@ -33,14 +33,14 @@ def read_rain_field(rain: schema.Rain, time: schema.Time, terrain: Terrain) -> _
 
 
 def _classes(
-    values: NDArray[np.float64], terrain: Terrain
+    values: NDArray[np.float64], terrain: TerrainReader
 ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
     columns = np.zeros(values.shape, np.int32)
     classes, columns[terrain.active] = np.unique(values[terrain.active], return_inverse=True)
     return classes, columns
 
 
-def _by_zone(path: Path, zones: Path, duration_s: float, terrain: Terrain) -> _Rain:
+def _by_zone(path: Path, zones: Path, duration_s: float, terrain: TerrainReader) -> _Rain:
     from floodmark.formats.tables import read_table
 
     table = read_table(path, header=True)
@@ -58,7 +58,7 @@ def _by_zone(path: Path, zones: Path, duration_s: float, terrain: Terrain) -> _R
     return checked_series(path, time_s, rates * M_S_PER_MM_H, duration_s, table.lines), columns
 
 
-def _from_netcdf(path: Path, rain: schema.Rain, time: schema.Time, terrain: Terrain) -> _Rain:
+def _from_netcdf(path: Path, rain: schema.Rain, time: schema.Time, terrain: TerrainReader) -> _Rain:
     from floodmark.formats.gridded_rain import RainOptions, read_gridded_rain
 
     options = RainOptions(**rain.model_dump(include={"variable", "unit"}, exclude_none=True))

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from floodmark.formats.grid import Grid
-from floodmark.formats.model.flood_model import FloodModel
 from floodmark.formats.outputs import replacing, write_csv, write_json
 from floodmark.formats.rasters import write_raster
+from floodmark.model.flood_model import FloodModel
+from floodmark.model.grid import RasterGrid
 from simulator import Flood, Snapshot
 
 _MAPS = ("peak_level", "peak_depth", "final_depth", "peak_speed", "arrival_time", "wet_duration")
@@ -99,7 +99,7 @@ def _lay_out(file: Any, model: FloodModel) -> None:
         )
 
 
-def _add_coordinates(file: Any, grid: Grid) -> tuple[str, str]:
+def _add_coordinates(file: Any, grid: RasterGrid) -> tuple[str, str]:
     dimensions = ("row", "column") if grid.rotated else ("y", "x")
     for name, size in zip(dimensions, grid.shape, strict=True):
         file.createDimension(name, size)

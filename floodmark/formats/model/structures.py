@@ -10,7 +10,7 @@ import numpy as np
 import simulator
 from floodmark.errors import InputError
 from floodmark.formats.model import schema
-from floodmark.formats.model.placing import Placer
+from floodmark.model.placing import Placer
 from simulator.kernels.physics import GRAVITY_M_S2
 
 _Link = simulator.Pump | simulator.Culvert | simulator.Gate

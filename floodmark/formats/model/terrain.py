@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
-from floodmark.formats.grid import Grid
 from floodmark.formats.memory import BYTES_PER_CELL
 from floodmark.formats.model import schema
 from floodmark.formats.rasters import Raster, read_raster
 from floodmark.formats.units import metres_per
+from floodmark.model.grid import RasterGrid
 from simulator.domain import Field
 
 _EARTH_RANGE_M = (-11_100.0, 8_900.0)
@@ -23,10 +24,9 @@ _MOST_FILLED = 0.05
 _MOST_DISTORTION = 0.01
 _USUAL_MANNING = 0.03
 _ROUGHEST = 10.0
-_Values = NDArray[np.float64]
 
 
-class Terrain:
+class TerrainReader:
     """Reads the elevation, then any layer onto its grid. Keeps the files read and the notes."""
 
     def __init__(self, settings: schema.Terrain, source: Path) -> None:
@@ -109,7 +109,7 @@ class Terrain:
         west, south, east, north = move.transform_bounds(west, south, east, north)
         size_m = float(f"{np.sqrt(np.prod(_ground_size_m(raster.grid))):.3g}")
         shape = int(np.ceil((north - south) / size_m)), int(np.ceil((east - west) / size_m))
-        grid = Grid(shape, Affine(size_m, 0, west, 0, -size_m, north), crs)
+        grid = RasterGrid(shape, Affine(size_m, 0, west, 0, -size_m, north), crs)
         self.notes.append(
             f"{raster.path.name} is in degrees, and was projected to {crs.name} on cells of "
             f"{size_m:g} m. Points and lines in the model file are in that CRS."
@@ -130,7 +130,7 @@ class Terrain:
         )
         return true
 
-    def _without_holes(self, bed_m: _Values, path: Path) -> _Values:
+    def _without_holes(self, bed_m: Floats, path: Path) -> Floats:
         known = ~np.isnan(bed_m)
         if not known.any():
             raise InputError(path, "it holds no heights, only no data", "Give another raster")
@@ -168,7 +168,7 @@ class Terrain:
             raise InputError(self._source, cause, f"Give a value {limits}", f"key '{key}'")
         return values
 
-    def covering(self, path: Path) -> _Values:
+    def covering(self, path: Path) -> Floats:
         raster = self._read(path)
         values = raster.on(self.grid)
         missing = np.isnan(values) & self.active
@@ -250,7 +250,7 @@ def _datum_of(crs: CRS) -> str | None:
     return vertical[0].split(" height")[0] if vertical else None
 
 
-def _ground_size_m(grid: Grid) -> tuple[float, float]:
+def _ground_size_m(grid: RasterGrid) -> tuple[float, float]:
     """The true width and height of the middle cell."""
     a, b, _, d, e, _ = grid.transform[:6]
     x, y = grid.centres(grid.shape[0] // 2 * grid.shape[1] + grid.shape[1] // 2)
@@ -260,6 +260,6 @@ def _ground_size_m(grid: Grid) -> tuple[float, float]:
     return float(width_m), float(height_m)
 
 
-def _place(grid: Grid, cells: NDArray[np.bool_]) -> str:
+def _place(grid: RasterGrid, cells: NDArray[np.bool_]) -> str:
     x, y = grid.centres(int(cells.argmax()))
     return f"x = {x:.8g}, y = {y:.8g}"

@@ -14,9 +14,9 @@ from floodmark.basin import calibrate, concentration, read_catchment
 from floodmark.basin.settings import RunoffSettings
 from floodmark.errors import InputError
 from floodmark.events import Storm
-from floodmark.formats.grid import Grid
 from floodmark.formats.model import read_model
 from floodmark.formats.rasters import read_raster, write_raster
+from floodmark.model.grid import RasterGrid
 from floodmark.runs.job import Job
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.inputs import read_inputs
@@ -93,7 +93,7 @@ def test_a_branching_basin_delivers_all_its_rain(study):
 def test_a_terrain_in_feet_and_upside_down_gives_the_same_flow(study):
     before = read_catchment(study).hydrograph(V.STORM_S, V.STORM_MM_H).sum(axis=1)
     raster = read_raster(study.with_name("v.tif"))
-    south_up = Grid(raster.grid.shape, Affine(20, 0, 500_000, 0, 20, 3_498_800), CRS(32618))
+    south_up = RasterGrid(raster.grid.shape, Affine(20, 0, 500_000, 0, 20, 3_498_800), CRS(32618))
     write_raster(raster.path, raster.values[::-1] / 0.3048, south_up, unit="ft")
     after = read_catchment(study).hydrograph(V.STORM_S, V.STORM_MM_H).sum(axis=1)
     assert after.to_numpy() == pytest.approx(before, rel=1e-3, abs=1e-6)
@@ -196,7 +196,7 @@ def test_places_off_the_basin_are_refused(study):
     write_raster(
         raster.path,
         raster.values,
-        Grid(raster.grid.shape, raster.grid.transform, CRS(32617)),
+        RasterGrid(raster.grid.shape, raster.grid.transform, CRS(32617)),
         unit="m",
     )
     with pytest.raises(InputError, match="does not overlap"):

@@ -3,8 +3,8 @@ import pytest
 from affine import Affine
 from pyproj import CRS
 
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 MODEL = """
 terrain = {elevation = "bed.tif", manning = 0.03}
@@ -28,7 +28,7 @@ run_on_h = 0
 @pytest.fixture
 def polder(tmp_path):
     """Write a coastal study: 100 m cells, sea south of y = 300, and land at 0.5 m north of it."""
-    grid = Grid((8, 6), Affine(100, 0, 500_000, 0, -100, 800), CRS(32618))
+    grid = RasterGrid((8, 6), Affine(100, 0, 500_000, 0, -100, 800), CRS(32618))
     write_raster(tmp_path / "bed.tif", np.repeat([0.5, -1], [30, 18]), grid, unit="m")
     (tmp_path / "model.toml").write_text(MODEL)
     (tmp_path / "houses.csv").write_text("x,y,value,curve\n500250,650,1000,house_a\n")

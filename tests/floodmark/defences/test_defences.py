@@ -6,6 +6,8 @@ import pytest
 
 import floodmark
 import simulator
+from floodmark.baseline import run_surface
+from floodmark.baseline.response_surface import ScenarioGrid, area_and_volume, average_annual_loss
 from floodmark.defences.failures import Fragility, with_trigger_levels
 from floodmark.errors import InputError
 from floodmark.formats.exposure.curves import read_curves
@@ -14,8 +16,6 @@ from floodmark.runs.job import Job
 from floodmark.runs.keys import digest
 from floodmark.study.inputs import read_inputs
 from floodmark.study.simulators import choose_simulator
-from floodmark.surface import run_surface
-from floodmark.surface.response import ScenarioGrid, area_and_volume, average_annual_loss
 
 LINE = "line = [[500000, 300], [500600, 300]]\n"
 WATCH = "watch = [500250, 150]\n"

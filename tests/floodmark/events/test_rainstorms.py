@@ -18,8 +18,8 @@ from floodmark.events.margins import Tail
 from floodmark.events.rainstorms.depths import Pattern, deepest, depths_of, growths_of
 from floodmark.events.rainstorms.gauges import areal_rain
 from floodmark.events.rainstorms.settings import RainGauge
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 DEPTHS = ["rain_1h_mm", "rain_2h_mm", "rain_3h_mm"]
 OTSU_MARGINS = (
@@ -183,7 +183,7 @@ def test_unusable_storms_are_refused(rain_study, keys, message):
 
 
 def test_thiessen_weights_follow_the_gauges_that_are_reading(tmp_path):
-    grid = Grid((10, 10), Affine(100, 0, 500_000, 0, -100, 3_500_000), CRS(32618))
+    grid = RasterGrid((10, 10), Affine(100, 0, 500_000, 0, -100, 3_500_000), CRS(32618))
     write_raster(tmp_path / "bed.tif", np.zeros((10, 10)), grid, unit="m")
     (tmp_path / "model.toml").write_text("terrain.elevation = 'bed.tif'\ntime.duration_s = 1")
     (tmp_path / "study.toml").write_text("model.path = 'model.toml'")

@@ -9,10 +9,10 @@ import xarray as xr
 from affine import Affine
 from pyproj import CRS
 
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
-GRID = Grid((20, 20), Affine(50, 0, 500_000, 0, -50, 3_501_000), CRS(32618))
+GRID = RasterGrid((20, 20), Affine(50, 0, 500_000, 0, -50, 3_501_000), CRS(32618))
 START = pd.Timestamp("2030-01-01")
 MODEL = """
 [terrain]

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from pyproj import CRS, Transformer
 
 from floodmark import InputError
-from floodmark.formats.grid import Grid
 from floodmark.formats.gridded_rain import RainOptions, read_gridded_rain
+from floodmark.model.grid import RasterGrid
 
 # 6 by 4 km near Carlisle.
-GRID = Grid((8, 12), Affine(500, 0, 502_000, 0, -500, 6_086_000), CRS(32630))
+GRID = RasterGrid((8, 12), Affine(500, 0, 502_000, 0, -500, 6_086_000), CRS(32630))
 ACTIVE = np.ones(GRID.shape, bool)
 LONGITUDE, LATITUDE = Transformer.from_crs(32630, 4326, always_xy=True).transform(*GRID.centres())
 HOURS = "hours since 2030-01-01 00:00:00"

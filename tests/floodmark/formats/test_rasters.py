@@ -5,11 +5,11 @@ from affine import Affine
 from pyproj import CRS, Transformer
 
 from floodmark import InputError
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import read_raster, write_raster
+from floodmark.model.grid import RasterGrid
 
 UTM = CRS("EPSG:32617")
-SOUTH_UP = Grid((2, 3), Affine(10, 0, 500_000, 0, 20, 3_600_000), UTM)
+SOUTH_UP = RasterGrid((2, 3), Affine(10, 0, 500_000, 0, 20, 3_600_000), UTM)
 
 
 def save(path, values, crs=UTM):
@@ -26,7 +26,7 @@ def test_points_outside_are_never_wrapped_or_snapped():
 
 
 def test_centres_of_a_rotated_grid_lie_in_their_cells_in_any_crs():
-    grid = Grid((4, 5), Affine(8, -12, 500_000, 6, 16, 3_600_000), UTM)
+    grid = RasterGrid((4, 5), Affine(8, -12, 500_000, 6, 16, 3_600_000), UTM)
     lon, lat = Transformer.from_crs(UTM, 4326, always_xy=True).transform(*grid.centres())
     assert grid.cell_of(lon, lat, "EPSG:4326").ravel().tolist() == list(range(20))
     assert grid.cell_size_m == (10, 20)

@@ -10,8 +10,8 @@ from pyproj import CRS
 from scipy.stats import qmc
 
 import floodmark
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 
 ZONES = ("<script>alert(1)</script>", "=1+1")
 MODEL = """\
@@ -51,7 +51,7 @@ class Beach:
     """The sea fills a slope like a bath. Rain stands only in a hollow, the two northern rows."""
 
     zones = ZONES
-    grid = Grid((12, 6), Affine(100, 0, 500000, 0, -100, 3601200), CRS("EPSG:32617"))
+    grid = RasterGrid((12, 6), Affine(100, 0, 500000, 0, -100, 3601200), CRS("EPSG:32617"))
     bed_m = np.linspace(2.9, -0.4, 12)[:, None] + np.linspace(0, 0.25, 6)
 
     def __init__(self, folder):

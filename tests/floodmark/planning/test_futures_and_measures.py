@@ -10,7 +10,7 @@ from floodmark.planning.economics import discounted_years, equity_weights
 from floodmark.planning.planner import _tide_notes
 from floodmark.planning.scenarios import Scenarios
 from floodmark.planning.settings import FutureSettings
-from floodmark.planning.tides import TidalFlooding, tidal_flooding
+from floodmark.planning.tidal_flooding import TidalFlooding, tidal_flooding
 from floodmark.study.inputs import read_inputs
 from floodmark.study.simulators import choose_simulator
 from floodmark.study.study import open_study

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from floodmark.formats.rasters import read_raster
-from floodmark.planning import maps
-from floodmark.planning.field import DepthField
-from floodmark.planning.ranking import depths_at
+from floodmark.maps import risk_maps
+from floodmark.maps.field import DepthField
+from floodmark.maps.ranking import depths_at
 from floodmark.risk import RiskCurve
 
 
@@ -96,7 +96,7 @@ def test_the_geopackage_and_spreadsheets_keep_names_as_text(planned):
 
 
 def test_simulating_every_event_maps_exactly_even_from_disk(beach, monkeypatch):
-    monkeypatch.setattr(maps, "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(risk_maps, "_IN_MEMORY_BYTES", 0)
     found = beach.run(learning="method = 'all'").plan.maps
     depth_m = beach.all_depths_m()
     assert found.error is None

@@ -5,8 +5,8 @@ from affine import Affine
 from pyproj import CRS
 
 from floodmark.formats.exposure import ExposureSettings, read_exposure
-from floodmark.formats.grid import Grid
 from floodmark.formats.rasters import write_raster
+from floodmark.model.grid import RasterGrid
 from floodmark.risk import DamageModel
 
 BUILDINGS = """\
@@ -26,7 +26,7 @@ class Street:
     """
 
     buildings, curves, damage_at_2_m = BUILDINGS, CURVES, 800
-    grid = Grid((2, 3), Affine(100, 0, 500000, 0, -100, 3600200), CRS("EPSG:32617"))
+    grid = RasterGrid((2, 3), Affine(100, 0, 500000, 0, -100, 3600200), CRS("EPSG:32617"))
 
     def __init__(self, folder):
         self.folder = folder

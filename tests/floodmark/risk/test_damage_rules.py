@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from floodmark import InputError
 from floodmark.formats.exposure import ExposureSettings
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 from floodmark.risk import flood_damage
 
 FLAT = np.full((2, 3), 2.0)
@@ -42,7 +42,7 @@ def test_levels_on_another_grid_are_refused(street):
 
 
 def test_the_command_needs_only_a_table_and_a_flat_map_in_degrees(street, cli):
-    degrees = Grid((4, 4), Affine(1, 0, -83, 0, -1, 34), CRS("EPSG:4326"))
+    degrees = RasterGrid((4, 4), Affine(1, 0, -83, 0, -1, 34), CRS("EPSG:4326"))
     level, out = street.raster("flat.tif", 2.0, degrees), street.folder / "out"
     done = cli("damage", street.settings().path, level, "--out", out)
     summary = json.loads((out / "summary.json").read_text())
@@ -85,7 +85,7 @@ def test_with_no_ground_and_no_terrain_the_command_says_what_to_give(street):
 def test_charleston(street, data):
     folder = data / "charleston"
     settings = ExposureSettings(path=folder / "buildings")
-    degrees = Grid((1, 1), Affine(1, 0, -80.5, 0, -1, 33), CRS("EPSG:4326"))
+    degrees = RasterGrid((1, 1), Affine(1, 0, -80.5, 0, -1, 33), CRS("EPSG:4326"))
     flat = flood_damage(settings, street.raster("flat.tif", 2.0, degrees))
     assert flat.total == pytest.approx(67.35e6, rel=1e-3)
     assert flat.summary["buildings"] == 1994

@@ -6,7 +6,7 @@ from shapely import LineString, Point, Polygon, box
 from floodmark import InputError
 from floodmark.formats.exposure import ExposureSettings, read_exposure
 from floodmark.formats.exposure.curves import read_curves
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 from floodmark.risk.roads import RoadModel
 
 POINTS = [Point(500050, 3600150), Point(500150, 3600150)]
@@ -130,7 +130,7 @@ def test_jrc_curves_are_named_by_continent_and_type(street, data):
 
 
 def test_a_coarse_value_raster_is_cut_to_the_flood_grid(street):
-    coarse = Grid((1, 2), Affine(200, 0, 500000, 0, -200, 3600200), street.grid.crs)
+    coarse = RasterGrid((1, 2), Affine(200, 0, 500000, 0, -200, 3600200), street.grid.crs)
     path = street.raster("values.tif", [[4000.0, 0.0]], coarse)
     model = street.model(path=path, curve="house")
     one_wet_cell = np.array([[2.0, np.nan, np.nan], [np.nan] * 3])

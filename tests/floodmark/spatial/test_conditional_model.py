@@ -9,9 +9,9 @@ from floodmark.events.margins import Margin, Tail
 from floodmark.spatial import fit_conditional, tail_measures
 from floodmark.spatial.dependence import fit_dependence
 from floodmark.spatial.margins import SCALES, SiteMargin, pool_shapes, tail_of
-from floodmark.spatial.measures import spearman_matrix
 from floodmark.spatial.regression import fit_slopes_and_powers
 from floodmark.spatial.residuals import ScoreTable
+from floodmark.spatial.tail_dependence import spearman_matrix
 
 LAPLACE = SCALES["laplace"]
 

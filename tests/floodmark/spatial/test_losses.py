@@ -5,8 +5,8 @@ import pytest
 
 from floodmark import InputError
 from floodmark.spatial import run_study
-from floodmark.spatial.places import area_weights, centroid_weights
-from floodmark.spatial.zones import DefenceSystem, Lookup, binned_ead
+from floodmark.spatial.locations import area_weights, centroid_weights
+from floodmark.spatial.vulnerability import DefenceSystem, Lookup, binned_ead
 
 HEADER = "site,return_period_years,loss\n"
 TABLES = HEADER + "".join(f"{site},5,0\n{site},500,1000\n" for site in "ABCD")

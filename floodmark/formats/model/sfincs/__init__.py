@@ -6,14 +6,12 @@ from pathlib import Path
 import numpy as np
 
 import simulator
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
-from floodmark.formats.model.flood_model import M_S_PER_MM_H, FineTerrain, FloodModel
-from floodmark.formats.model.placing import Placer
 from floodmark.formats.model.series import coriolis_per_s
 from floodmark.formats.model.sfincs.drivers import Drivers
 from floodmark.formats.model.sfincs.files import (
-    Maps,
-    Values,
+    CellReader,
     numbers_on,
     read_grid,
     read_points,
@@ -23,6 +21,8 @@ from floodmark.formats.model.sfincs.files import (
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.model.sfincs.subgrid import read_subgrid
 from floodmark.formats.rasters import read_raster
+from floodmark.model.flood_model import M_S_PER_MM_H, FineTerrain, FloodModel
+from floodmark.model.placing import Placer
 from simulator.domain import Boundary, Field, Infiltration, Subgrid
 from simulator.geometry import faces_between
 
@@ -40,7 +40,7 @@ class _Reader:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._grid = settings, read_grid(settings)
-        self._maps = Maps(settings, self._grid.shape)
+        self._maps = CellReader(settings, self._grid.shape)
         self._mask = mask = self._maps.mask
         if other := sorted(set(np.unique(mask)) - {0, _INNER, _LEVEL, _OUTFLOW}):
             cause = f"floodmark lacks mask values {listing(f'{one:g}' for one in other)}"
@@ -236,7 +236,7 @@ class _Reader:
                 links.append(self._link(kind, inlet, outlet, row[5:]))
         return tuple(links)
 
-    def _link(self, kind: int, inlet: int, outlet: int, values: Values) -> _Link:
+    def _link(self, kind: int, inlet: int, outlet: int, values: Floats) -> _Link:
         if kind == 1:
             ends = (inlet, outlet) if values[0] >= 0 else (outlet, inlet)
             return simulator.Pump(*ends, abs(values[0]))
@@ -254,7 +254,7 @@ class _Reader:
     def _infiltration(self) -> Infiltration | None:
         settings = self._settings
 
-        def layer(key: str, scale: float = 1.0) -> Values:
+        def layer(key: str, scale: float = 1.0) -> Floats:
             return self._maps.read(key, least=0) * scale
 
         method = settings.one_of("qinffile", "scsfile", "psifile", "f0file")

@@ -5,20 +5,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
-from floodmark.formats.grid import Grid
-from floodmark.formats.model.flood_model import M_S_PER_MM_H
 from floodmark.formats.model.series import checked_series, require_real, wind_stress
-from floodmark.formats.model.sfincs.files import Values, read_points, read_rows, read_variables
+from floodmark.formats.model.sfincs.files import read_points, read_rows, read_variables
 from floodmark.formats.model.sfincs.meteo import read_netcdf_rain, read_text_rain
 from floodmark.formats.model.sfincs.settings import Settings
+from floodmark.model.flood_model import M_S_PER_MM_H
+from floodmark.model.grid import RasterGrid
 from simulator import Series
 
 _RAMP_POINTS = 50
 
 
 class Drivers:
-    def __init__(self, settings: Settings, grid: Grid) -> None:
+    def __init__(self, settings: Settings, grid: RasterGrid) -> None:
         self._settings, self._grid = settings, grid
         self.start = settings.time("tstart")
         self.duration_s = (settings.time("tstop") - self.start).total_seconds()
@@ -28,7 +29,7 @@ class Drivers:
             self.start - settings.time("tref", settings.text("tstart"))
         ).total_seconds()
 
-    def since_start(self, time_s: Values) -> Values:
+    def since_start(self, time_s: Floats) -> Floats:
         return time_s - self._offset_s
 
     def _series(self, key: str, columns: int, lowest: float = -np.inf) -> Series:
@@ -41,7 +42,7 @@ class Drivers:
 
     def _at_points(
         self, points_key: str, series_key: str, netcdf_key: str, variable: str
-    ) -> tuple[Path, Values, Series]:
+    ) -> tuple[Path, Floats, Series]:
         if self._settings.one_of(series_key, netcdf_key) == netcdf_key:
             return self._from_netcdf(self._settings.file(netcdf_key), variable)
         path = self._settings.file(points_key)
@@ -50,7 +51,7 @@ class Drivers:
             raise InputError(path, "this file is empty", "Give the x and y of each point")
         return path, points, self._series(series_key, len(points))
 
-    def _from_netcdf(self, path: Path, variable: str) -> tuple[Path, Values, Series]:
+    def _from_netcdf(self, path: Path, variable: str) -> tuple[Path, Floats, Series]:
         data = read_variables(path, ("time", "x", "y", variable), self.start)
         time_s, values = data["time"], data[variable]
         if values.shape != (len(time_s), len(data["x"])) or not np.isfinite(values).all():
@@ -61,7 +62,7 @@ class Drivers:
         series = checked_series(path, time_s, values, self.duration_s, steps)
         return path, np.column_stack([data["x"], data["y"]]), series
 
-    def levels(self) -> tuple[Values, Series]:
+    def levels(self) -> tuple[Floats, Series]:
         """Boundary points and their levels, which rise from zsini during the spin-up."""
         _, points, levels = self._at_points("bndfile", "bzsfile", "netbndbzsbzifile", "zs")
         spinup_s = self._settings.number("tspinup", 0, least=0)
@@ -72,7 +73,7 @@ class Drivers:
         still_m = self._settings.number("zsini", 0)
         return points, Series(time_s, still_m + share * (levels.at(time_s) - still_m))
 
-    def discharges(self) -> tuple[Path, Values, Series] | None:
+    def discharges(self) -> tuple[Path, Floats, Series] | None:
         keys = "srcfile", "disfile", "netsrcdisfile"
         given = any(key in self._settings for key in keys)
         return self._at_points(*keys, "discharge") if given else None

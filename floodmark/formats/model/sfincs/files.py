@@ -9,14 +9,13 @@ import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
-from floodmark.formats.grid import Grid
 from floodmark.formats.memory import BYTES_PER_CELL, require_memory
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.model.terrain import named_crs
 from floodmark.formats.text import read_text
-
-Values = NDArray[np.float64]
+from floodmark.model.grid import RasterGrid
 
 
 def text_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -26,7 +25,7 @@ def text_lines(path: Path) -> Iterator[tuple[int, str]]:
             yield number, line.strip()
 
 
-def numbers_on(path: Path, number: int, line: str, count: int | None = None) -> Values:
+def numbers_on(path: Path, number: int, line: str, count: int | None = None) -> Floats:
     """The first `count` numbers on a line, or all of them."""
     words = line.replace(",", " ").split()[:count]
     try:
@@ -39,7 +38,7 @@ def numbers_on(path: Path, number: int, line: str, count: int | None = None) -> 
     return values
 
 
-def read_rows(path: Path, columns: int) -> tuple[Values, list[int]]:
+def read_rows(path: Path, columns: int) -> tuple[Floats, list[int]]:
     """A table of exactly so many columns, and the line of each row."""
     lines = list(text_lines(path))
     rows = [numbers_on(path, number, line) for number, line in lines]
@@ -52,7 +51,7 @@ def read_rows(path: Path, columns: int) -> tuple[Values, list[int]]:
     return np.array(rows), [number for number, _ in lines]
 
 
-def read_points(path: Path) -> list[tuple[Values, str, int]]:
+def read_points(path: Path) -> list[tuple[Floats, str, int]]:
     """Position, name (which may be empty) and line of each point."""
     points = []
     for number, line in text_lines(path):
@@ -62,7 +61,7 @@ def read_points(path: Path) -> list[tuple[Values, str, int]]:
     return points
 
 
-def read_polylines(path: Path, columns: int) -> list[Values]:
+def read_polylines(path: Path, columns: int) -> list[Floats]:
     """Blocks of a name, a line with the count of points, and the points."""
     lines, blocks, start = list(text_lines(path)), [], 0
     while start < len(lines):
@@ -76,7 +75,7 @@ def read_polylines(path: Path, columns: int) -> list[Values]:
     return blocks
 
 
-def seconds_since(path: Path, values: Values, unit: str, start: datetime) -> Values:
+def seconds_since(path: Path, values: Floats, unit: str, start: datetime) -> Floats:
     """Times counted in a unit such as "minutes since 1970-01-01", as seconds from `start`."""
     from netCDF4 import date2num
 
@@ -90,7 +89,7 @@ def seconds_since(path: Path, values: Values, unit: str, start: datetime) -> Val
 
 def read_variables(
     path: Path, names: Sequence[str], start: datetime | None = None
-) -> dict[str, Values]:
+) -> dict[str, Floats]:
     """Variables of a NetCDF file, NaN where missing, with time in seconds from `start`."""
     from netCDF4 import Dataset
 
@@ -111,7 +110,7 @@ def read_variables(
         raise InputError(path, "this cannot be read as NetCDF", "Write it again") from None
 
 
-def read_grid(settings: Settings) -> Grid:
+def read_grid(settings: Settings) -> RasterGrid:
     shape = int(settings.number("nmax", least=1)), int(settings.number("mmax", least=1))
     cells = shape[0] * shape[1]
     require_memory(BYTES_PER_CELL * cells, settings.path, f"{cells:,} cells", "Check mmax and nmax")
@@ -128,10 +127,10 @@ def read_grid(settings: Settings) -> Grid:
     crs = named_crs(code, settings.path, "key 'epsg'")
     if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
         raise settings.error("epsg", f"{crs.name} is not in metres", "Use a projected grid")
-    return Grid(shape, Affine(dx * cos, -dy * sin, x0, dx * sin, dy * cos, y0), crs)
+    return RasterGrid(shape, Affine(dx * cos, -dy * sin, x0, dx * sin, dy * cos, y0), crs)
 
 
-class Maps:
+class CellReader:
     """Reads one value per cell, as text or by the index file. The first row is the southern."""
 
     def __init__(self, settings: Settings, shape: tuple[int, int]) -> None:
@@ -150,7 +149,7 @@ class Maps:
         if not self._text:
             self.mask = np.nan_to_num(self._read_binary(settings.file("mskfile"), "u1"))
 
-    def read(self, key: str, least: float = -9000.0) -> Values:
+    def read(self, key: str, least: float = -9000.0) -> Floats:
         """A map with NaN in the inactive cells. Only bed and mask are ever given as text."""
         path = self._settings.file(key)
         as_text = self._text and path.stat().st_size != 4 * len(self.cells)
@@ -173,7 +172,7 @@ class Maps:
             raise InputError(path, cause, "Write it again, and check mmax and nmax")
         return index
 
-    def _read_binary(self, path: Path, kind: str) -> Values:
+    def _read_binary(self, path: Path, kind: str) -> Floats:
         size, wanted = path.stat().st_size, len(self.cells) * np.dtype(kind).itemsize
         if size != wanted:
             cause = f"it has {size:,} bytes, where {len(self.cells):,} cells need {wanted:,}"
@@ -182,7 +181,7 @@ class Maps:
         values.flat[self.cells] = np.fromfile(path, kind)
         return values
 
-    def _read_text(self, path: Path) -> Values:
+    def _read_text(self, path: Path) -> Floats:
         rows = [numbers_on(path, number, line) for number, line in text_lines(path)]
         count, (nmax, mmax) = sum(map(len, rows)), self._shape
         if count != nmax * mmax or len(rows[0]) > mmax:

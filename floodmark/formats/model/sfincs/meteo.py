@@ -8,28 +8,28 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
-from floodmark.formats.grid import Grid
 from floodmark.formats.model.sfincs.files import (
-    Values,
     numbers_on,
     read_variables,
     seconds_since,
     text_lines,
 )
+from floodmark.model.grid import RasterGrid
 
 
 @dataclass(frozen=True, eq=False)
 class RainGrid:
     path: Path
-    time_s: Values
-    x: Values
-    y: Values
+    time_s: Floats
+    x: Floats
+    y: Floats
     """Of the pixels' centres."""
-    rate_mm_h: Values
+    rate_mm_h: Floats
     """(times, y, x)"""
 
-    def over(self, grid: Grid, active: NDArray[np.bool_]) -> tuple[Values, NDArray[np.int32]]:
+    def over(self, grid: RasterGrid, active: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.int32]]:
         """The rates of the pixels over active cells, and which of them falls on each cell."""
         if self.rate_mm_h.shape != (len(self.time_s), len(self.y), len(self.x)):
             raise InputError(self.path, "its rain is not by time, y and x", "Write it again")
@@ -45,7 +45,7 @@ class RainGrid:
         columns[active] = which
         return rates, columns
 
-    def _nearest(self, centres: Values, points: Values) -> NDArray[np.int64]:
+    def _nearest(self, centres: Floats, points: Floats) -> NDArray[np.int64]:
         if len(centres) == 1:
             return np.zeros(len(points), np.int64)
         index = np.rint((points - centres[0]) / (centres[1] - centres[0])).astype(np.int64)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
-from floodmark.formats.model.sfincs.files import Maps, Values, read_variables
+from floodmark.formats.model.sfincs.files import CellReader, read_variables
 from simulator.domain import Subgrid
 from simulator.subgrid import HEADROOM, KNOT_SHARES, LEAST_RANGE_M, interpolate
 
@@ -15,7 +16,7 @@ _FACE_NAMES = ("uv_zmin", "uv_zmax", "uv_havg", "uv_nrep", "uv_navg", "uv_ffit")
 _REMEDY = "Make the tables again for this grid and mask"
 
 
-def read_subgrid(path: Path, maps: Maps, area_m2: float) -> tuple[Values, Subgrid]:
+def read_subgrid(path: Path, maps: CellReader, area_m2: float) -> tuple[Floats, Subgrid]:
     """The lowest ground in each cell, and the tables."""
     shape, active = maps.mask.shape, maps.mask > 0
     # SFINCS gives each cell its faces towards the next column and row, if a cell lies beyond.
@@ -30,12 +31,12 @@ def read_subgrid(path: Path, maps: Maps, area_m2: float) -> tuple[Values, Subgri
     if not all(np.isfinite(values).all() for values in data.values()):
         raise InputError(path, "these tables have gaps", _REMEDY)
 
-    def on_cells(values: Values) -> Values:
+    def on_cells(values: Floats) -> Floats:
         whole = np.full((active.size, *values.shape[1:]), np.nan)
         whole[maps.cells] = values
         return whole.reshape(*shape, *values.shape[1:])
 
-    def on_faces(values: Values) -> Values:
+    def on_faces(values: Floats) -> Floats:
         whole = np.full((2, active.size, *values.shape[1:]), np.nan)
         whole[axis, after] = values
         return whole.reshape(2, *shape, *values.shape[1:])
@@ -50,7 +51,7 @@ def read_subgrid(path: Path, maps: Maps, area_m2: float) -> tuple[Values, Subgri
     )
 
 
-def _storage(levels_m: Values, full_m: Values) -> tuple[Values, Values]:
+def _storage(levels_m: Floats, full_m: Floats) -> tuple[Floats, Floats]:
     volumes_m = full_m[:, None] * np.linspace(0, 1, levels_m.shape[1])
     stages_m = np.maximum.accumulate(levels_m - levels_m[:, :1], axis=1)
     range_m = HEADROOM * full_m + LEAST_RANGE_M
@@ -58,7 +59,7 @@ def _storage(levels_m: Values, full_m: Values) -> tuple[Values, Values]:
     return range_m, interpolate(_carried_on(volumes_m), _carried_on(stages_m), at)
 
 
-def _sections(data: dict[str, Values], sill_m: Values) -> tuple[Values, Values, Values]:
+def _sections(data: dict[str, Floats], sill_m: Floats) -> tuple[Floats, Floats, Floats]:
     range_m = np.maximum(data["uv_zmax"] - sill_m, LEAST_RANGE_M)[:, None]
     heads_m = range_m * np.linspace(0, 1, data["uv_havg"].shape[1])
     at = 2 * range_m * KNOT_SHARES
@@ -70,12 +71,12 @@ def _sections(data: dict[str, Values], sill_m: Values) -> tuple[Values, Values, 
     return 2 * range_m[:, 0], depth_m, np.sqrt(np.maximum(squared, 1e-8))
 
 
-def _carried_on(table: Values) -> Values:
+def _carried_on(table: Floats) -> Floats:
     """One more knot, a metre higher: above all ground, level and depth rise alike."""
     return np.column_stack([table, table[:, -1] + 1])
 
 
-def _read_binary(path: Path, exists: Any) -> dict[str, Values]:
+def _read_binary(path: Path, exists: Any) -> dict[str, Floats]:
     header, count = np.fromfile(path, "<i4", 3), len(exists)
     bins = int(header[2]) if len(header) == 3 else 0
     if bins < 1 or path.stat().st_size != 12 + 4 * count * (9 + 5 * bins):

@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import RegularGridInterpolator
 
+from floodmark.arrays import Floats
+
 FLOODED_M = 0.3
-_Floats = NDArray[np.float64]
 
 
 def area_and_volume(depth_m: NDArray[np.floating], cell_m2: float) -> tuple[float, float]:
@@ -30,7 +31,7 @@ def average_annual_loss(chance_per_year: ArrayLike, loss: ArrayLike) -> float:
 class ScenarioGrid:
     """Every pairing of a few rising levels of each driver."""
 
-    levels: Mapping[str, _Floats]
+    levels: Mapping[str, Floats]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,7 +40,7 @@ class ScenarioGrid:
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(product(*self.levels.values()), columns=list(self.levels))
 
-    def weights(self, events: pd.DataFrame) -> _Floats:
+    def weights(self, events: pd.DataFrame) -> Floats:
         """(events, scenarios): each event as a linear blend. One off the grid is refused."""
         count = int(np.prod(self.shape))
         blend = RegularGridInterpolator(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from floodmark.errors import InputError, listing
 from floodmark.formats.tables import Table, read_table
-from floodmark.spatial.network import Network
+from floodmark.spatial.network import GaugeNetwork
 from floodmark.spatial.settings import PointSettings, SpatialSettings
 
 _EARTH_RADIUS_KM = 6371.0
@@ -96,7 +96,7 @@ def point_weights(
     settings: SpatialSettings,
     sites: Sequence[str],
     places: Places | None,
-    network: Network,
+    network: GaugeNetwork,
     study: Path,
 ) -> dict[str, np.ndarray]:
     """For each place without a gauge, a weight for every site."""
@@ -140,7 +140,7 @@ def _by_centroid(point: PointSettings, usable: list[int], places: Places) -> np.
 
 
 def _by_area(
-    point: PointSettings, index: Mapping[str, int], places: Places, network: Network
+    point: PointSettings, index: Mapping[str, int], places: Places, network: GaugeNetwork
 ) -> np.ndarray:
     upper, lower = [index[name] for name in point.upstream], index[point.downstream or ""]
     if not all(network.reaches(site, lower) for site in upper):

@@ -1,5 +1,5 @@
 """The published response-surface route (Ming 2019), as a baseline for a study's own answer."""
 
-from floodmark.surface.baseline import run_surface
+from floodmark.baseline.worst_case import run_surface
 
 __all__ = ["run_surface"]

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
 from floodmark.events import EventSet
-
-_Floats = NDArray[np.float64]
-_Rows = NDArray[np.intp]
 
 _NUMBERS_AT_ONCE = 2_000_000
 _THINNED_EVENTS = 2000
@@ -20,12 +18,12 @@ def batches(count: int, width: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, count, step))
 
 
-def levels_of(depth_m: NDArray[np.float32], bed_m: _Floats) -> _Floats:
+def levels_of(depth_m: NDArray[np.float32], bed_m: Floats) -> Floats:
     """Levels (events, cells) from depths (cells, events), NaN where dry."""
     return np.where(depth_m.T > 0, depth_m.T + bed_m, np.nan)
 
 
-def thinned(events: EventSet) -> tuple[_Rows, _Floats]:
+def thinned(events: EventSet) -> tuple[Indices, Floats]:
     """Some events and their yearly rates: enough for shares and signs, at a fixed cost."""
     order = np.argsort(events.catalogue[events.drivers[0]].to_numpy(), kind="stable")
     step = -(-len(order) // _THINNED_EVENTS)

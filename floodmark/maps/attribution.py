@@ -3,20 +3,20 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.events import EventSet
 from floodmark.events.drivers import DRIVERS
-from floodmark.planning.batches import batches, levels_of, thinned
-from floodmark.planning.field import DepthField
+from floodmark.maps.batches import batches, levels_of, thinned
+from floodmark.maps.field import DepthField
 from floodmark.risk import DamageModel
 from floodmark.study.result import Result
 
-_Floats = NDArray[np.float64]
 _LOW_QUANTILE = 0.1
 
 
 def driver_drops(
-    field: DepthField, bed_m: _Floats, damage: DamageModel, events: EventSet
-) -> tuple[_Floats, dict[str, _Floats]]:
+    field: DepthField, bed_m: Floats, damage: DamageModel, events: EventSet
+) -> tuple[Floats, dict[str, Floats]]:
     """Each building's EAD, and how far it drops if one hazard (surge, rain, river) is always low.
 
     Low is the catalogue's lowest tenth, so that the surrogate is not asked about unseen storms.
@@ -28,7 +28,7 @@ def driver_drops(
     low = np.quantile(points, _LOW_QUANTILE, axis=0, weights=rates, method="inverted_cdf")
     count = len(damage.buildings)
 
-    def building_ead(points: _Floats) -> _Floats:
+    def building_ead(points: Floats) -> Floats:
         ead = np.zeros(count)
         for part in batches(len(points), count):
             level_m = levels_of(field.at(points[part]).depths(slice(None)), bed_m)
@@ -42,7 +42,7 @@ def driver_drops(
     return ead, drops
 
 
-def main_driver(drops: dict[str, _Floats], members: NDArray[np.int64], count: int) -> list[str]:
+def main_driver(drops: dict[str, Floats], members: NDArray[np.int64], count: int) -> list[str]:
     """For each of `count` groups of buildings, the hazard with the largest drop; "" for none."""
     members = members.reshape(len(members), -1)
     sums = [

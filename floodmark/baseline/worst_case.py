@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import surrogate
+from floodmark.baseline.response_surface import ScenarioGrid, area_and_volume, average_annual_loss
 from floodmark.defences.failures import DefendedEvents
 from floodmark.errors import InputError, listing
 from floodmark.events import EventSet
@@ -24,7 +25,6 @@ from floodmark.risk import RiskCurve
 from floodmark.study.inputs import read_inputs
 from floodmark.study.simulators import choose_simulator
 from floodmark.study.study import Study, open_study
-from floodmark.surface.response import ScenarioGrid, area_and_volume, average_annual_loss
 
 FORMAT = 1
 RETURN_PERIODS_YEARS = (2, 5, 10, 20, 50, 100, 150, 200, 500)

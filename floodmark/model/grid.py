@@ -13,7 +13,7 @@ _Points = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
-class Grid:
+class RasterGrid:
     """A regular grid. It may be rotated, and its first row may be the southern one."""
 
     shape: tuple[int, int]
@@ -70,7 +70,7 @@ class Grid:
         a, b, _, d, e, _ = self.transform[:6]
         return math.hypot(a, d) * metres, math.hypot(b, e) * metres
 
-    def north_up(self, values: NDArray[Any]) -> tuple[NDArray[Any], "Grid"]:
+    def north_up(self, values: NDArray[Any]) -> tuple[NDArray[Any], "RasterGrid"]:
         """The same map with north at the top and west on the left, unless it is rotated."""
         if self.rotated:
             return values, self
@@ -80,14 +80,14 @@ class Grid:
             values, west = values[..., ::-1], west + a * columns
         if e > 0:
             values, north = values[..., ::-1, :], north + e * rows
-        return values, Grid(self.shape, Affine(abs(a), 0, west, 0, -abs(e), north), self.crs)
+        return values, RasterGrid(self.shape, Affine(abs(a), 0, west, 0, -abs(e), north), self.crs)
 
-    def scaled(self, factor: float) -> "Grid":
+    def scaled(self, factor: float) -> "RasterGrid":
         """A grid from the same corner that covers this one with cells `factor` times as wide."""
         rows, columns = (math.ceil(count / factor - 1e-9) for count in self.shape)
         a, b, c, d, e, f = self.transform[:6]
         transform = Affine(a * factor, b * factor, c, d * factor, e * factor, f)
-        return Grid((rows, columns), transform, self.crs)
+        return RasterGrid((rows, columns), transform, self.crs)
 
 
 def _apply(transform: Affine, first: ArrayLike, second: ArrayLike) -> _Points:

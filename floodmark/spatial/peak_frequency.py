@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from floodmark.errors import InputError
 from floodmark.events.margins import Tail
 from floodmark.spatial.margins import SiteMargin, pool_shapes, site_margin, tail_of
-from floodmark.spatial.rows import Rows
+from floodmark.spatial.rows import Observations
 from floodmark.spatial.settings import MethodSettings
 
 _EVENT_TAILS_PER_YEAR = 1.0
@@ -19,7 +19,7 @@ _EVENT_QUANTILE, _FLOW_QUANTILE, _SURGE_QUANTILE = 0.94, 0.99, 0.97
 
 
 @dataclass(frozen=True, eq=False)
-class PeakLaw:
+class PeakFrequency:
     """The distribution of one site's separate peaks, and how many there are in a year."""
 
     margin: SiteMargin
@@ -35,8 +35,8 @@ class PeakLaw:
 
 
 def fit_margins(
-    rows: Rows, settings: MethodSettings, coastal: Collection[str], source: str | Path
-) -> tuple[list[SiteMargin], list[PeakLaw]]:
+    rows: Observations, settings: MethodSettings, coastal: Collection[str], source: str | Path
+) -> tuple[list[SiteMargin], list[PeakFrequency]]:
     """The margins of the rows, and the laws of the peaks. They differ only for daily rows."""
     sea = np.array([site in coastal for site in rows.sites])
     usual = np.where(sea, _SURGE_QUANTILE, _FLOW_QUANTILE)
@@ -59,13 +59,13 @@ def fit_margins(
     margins = fitted(columns, quantiles)
     if not rows.lags:
         return margins, [
-            PeakLaw(m, rows.per_year, c) for m, c in zip(margins, columns, strict=True)
+            PeakFrequency(m, rows.per_year, c) for m, c in zip(margins, columns, strict=True)
         ]
     # A flood holds a river high for days, so return periods must count floods, not days.
     peaks = [column[is_peak(column, rows.lags)] for column in rows.values.T]
     below = [np.mean(p <= m.tail.threshold) for p, m in zip(peaks, margins, strict=True)]
     return margins, [
-        PeakLaw(margin, len(own) / years, own)
+        PeakFrequency(margin, len(own) / years, own)
         for margin, own, years in zip(fitted(peaks, below), peaks, rows.years, strict=True)
     ]
 
@@ -79,7 +79,9 @@ def is_peak(series: np.ndarray, lags: int) -> np.ndarray:
     return peak & np.isfinite(series)
 
 
-def _tail(rows: Rows, site: int, values: np.ndarray, quantile: float, source: str | Path) -> Tail:
+def _tail(
+    rows: Observations, site: int, values: np.ndarray, quantile: float, source: str | Path
+) -> Tail:
     try:
         return tail_of(values, quantile)
     except ValueError as error:

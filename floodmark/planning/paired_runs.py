@@ -10,13 +10,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from floodmark.planning.batches import batches, levels_of
-from floodmark.planning.field import MOST_RUNS, DepthField, error_margin
+from floodmark.arrays import Floats, Indices
+from floodmark.maps.batches import batches, levels_of
+from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
 from floodmark.planning.measures import Measure
 from floodmark.planning.scenarios import Scenarios
-
-_Floats = NDArray[np.float64]
-_Rows = NDArray[np.intp]
 
 _FAR_QUANTILE = 0.6
 
@@ -24,14 +22,14 @@ _FAR_QUANTILE = 0.6
 class Pairs:
     """What some rows of the scenarios, each run with and without a measure, tell of all rows."""
 
-    def __init__(self, scenarios: Scenarios, measure: Measure, rows: _Rows) -> None:
+    def __init__(self, scenarios: Scenarios, measure: Measure, rows: Indices) -> None:
         self._scenarios, self._model = scenarios, measure.model
         self._changed = [measure.applied_to(damage) for damage in scenarios.damage]
         self._rates = scenarios.events.weights * scenarios.events.events_per_year
         self._exact = len(rows) == len(scenarios.points)
         self.rows = rows if self._exact else rows[:: -(-len(rows) // MOST_RUNS)]
 
-    def building_eads(self, scenario: int, events: _Rows, rates: _Floats) -> _Floats:
+    def building_eads(self, scenario: int, events: Indices, rates: Floats) -> Floats:
         """Each building's EAD (2, buildings) over some events: without the measure, and with."""
         count = len(self._changed[0].buildings)
         own, eads = np.arange(count)[:, None], np.zeros((2, count))
@@ -42,21 +40,21 @@ class Pairs:
                 ead += rates[part] @ damage.site_damages(level_m, own, count)
         return eads
 
-    def worst_loss(self) -> _Floats:
+    def worst_loss(self) -> Floats:
         """For each building, the most that the measure added to its damage in any run."""
         worst = np.zeros(len(self._changed[0].buildings))
         for row, *floods in zip(self.rows, *self._simulated(self.rows), strict=True):
             worst = np.maximum(worst, -self._saved(row, *floods))
         return worst
 
-    def margins(self, weights: _Floats) -> _Floats:
+    def margins(self, weights: Floats) -> Floats:
         """Half-widths (scenarios, sums) of 90% intervals, for weights (buildings, sums)."""
         if self._exact:
             return np.zeros((len(self._scenarios), weights.shape[1]))
         errors = self._errors(weights)
         return np.array([error_margin(rates, errors) for rates in self._nearest_rates])
 
-    def next_rows(self, sizes: _Floats, count: int) -> _Rows:
+    def next_rows(self, sizes: Floats, count: int) -> Indices:
         """Rows beside the runs whose errors weigh most, relative to each scenario's size."""
         errors = self._errors(np.ones((len(self._changed[0].buildings), 1)))[:, 0]
         blame = self._nearest_rates * np.abs(errors) / sizes[:, None]
@@ -71,24 +69,24 @@ class Pairs:
                 chosen.append(rows[np.searchsorted(summed, _FAR_QUANTILE * summed[-1])])
         return np.array(chosen[:count], dtype=np.intp)
 
-    def _simulated(self, rows: _Rows) -> tuple[_Floats, _Floats]:
+    def _simulated(self, rows: Indices) -> tuple[Floats, Floats]:
         return self._scenarios.site_levels(rows), self._scenarios.site_levels(rows, self._model)
 
-    def _levels(self, rows: _Rows) -> tuple[_Floats, _Floats]:
+    def _levels(self, rows: Indices) -> tuple[Floats, Floats]:
         if self._exact:
             return self._simulated(rows)
         return self._split(self._field.at(self._scenarios.points[rows]).depths(slice(None)))
 
-    def _split(self, depth_m: NDArray[np.float32]) -> tuple[_Floats, _Floats]:
+    def _split(self, depth_m: NDArray[np.float32]) -> tuple[Floats, Floats]:
         bed_m = self._scenarios.site_bed_m
         return levels_of(depth_m[: len(bed_m)], bed_m), levels_of(depth_m[-len(bed_m) :], bed_m)
 
-    def _saved(self, row: int, without_m: _Floats, with_m: _Floats) -> _Floats:
+    def _saved(self, row: int, without_m: Floats, with_m: Floats) -> Floats:
         scenario = row // self._scenarios.size
         before = self._scenarios.damage[scenario].site_building_damages(without_m)
         return before - self._changed[scenario].site_building_damages(with_m)
 
-    def _errors(self, weights: _Floats) -> _Floats:
+    def _errors(self, weights: Floats) -> Floats:
         """Each run's avoided damage (runs, sums), less what the other runs predict for it."""
         true, guessed = (
             np.array([self._saved(*run) @ weights for run in zip(self.rows, *floods, strict=True)])
@@ -107,11 +105,11 @@ class Pairs:
         return DepthField(self._scenarios.points[self.rows], np.nan_to_num(depth_m))
 
     @cached_property
-    def _nearest(self) -> tuple[_Floats, _Rows]:
+    def _nearest(self) -> tuple[Floats, Indices]:
         return self._field.nearest_run(self._scenarios.points)
 
     @cached_property
-    def _nearest_rates(self) -> _Floats:
+    def _nearest_rates(self) -> Floats:
         """(scenarios, runs): the rates of the events nearest each run, times their distances."""
         distances, nearest = (part.reshape(len(self._scenarios), -1) for part in self._nearest)
         pairs = zip(nearest, distances * self._rates, strict=True)

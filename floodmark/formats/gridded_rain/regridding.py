@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError
-from floodmark.formats.gridded_rain.file import Field, Floats, floats, text
+from floodmark.formats.gridded_rain.file import Field, floats, text
 from floodmark.formats.units import metres_per
 
-_Indices = NDArray[np.intp]
 _CRS_TEXTS = (
     *("crs_wkt", "spatial_ref", "epsg_code", "EPSG_code", "epsg", "crs"),
     *("proj4", "proj4_params", "proj4string", "proj4text"),
@@ -31,7 +31,7 @@ _DEGREES = {
 @dataclass(frozen=True)
 class Placing:
     dimensions: tuple[str, ...]
-    indices: tuple[_Indices, ...]
+    indices: tuple[Indices, ...]
     """For each of `dimensions`, the position of the pixel over each point."""
     source: str
     notes: tuple[str, ...] = ()

@@ -13,7 +13,7 @@ _REACH = 4.0
 _ENOUGH = 0.01
 
 
-def descend(
+def bfgs(
     cost: Callable[[Floats], tuple[float, Floats]], position: Floats, curvature: Floats, steps: int
 ) -> Floats:
     """Lower `cost`, which also gives its gradient, by BFGS within a box about the origin.

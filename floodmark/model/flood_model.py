@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 import simulator
 from floodmark.errors import InputError, RunError
-from floodmark.formats.grid import Grid
-from floodmark.formats.model.placing import Placer
+from floodmark.model.grid import RasterGrid
+from floodmark.model.placing import Placer
 from floodmark.progress import duration_text
 from simulator import Domain, Flood, Forcing, Recording, Series, Snapshot
 
@@ -25,13 +25,15 @@ _THINNEST_MAPPED_M = 0.001
 class FineTerrain:
     """Finer ground than the solver's, on which its levels are mapped."""
 
-    grid: Grid
+    grid: RasterGrid
     bed_m: NDArray[np.floating]
     cells: NDArray[np.int32]
     """The solver's cell over each fine one, or -1."""
 
     @classmethod
-    def under(cls, coarse: Grid, grid: Grid, bed_m: NDArray[np.floating]) -> "FineTerrain":
+    def under(
+        cls, coarse: RasterGrid, grid: RasterGrid, bed_m: NDArray[np.floating]
+    ) -> "FineTerrain":
         return cls(grid, bed_m, coarse.cell_of(*grid.centres(), grid.crs).astype(np.int32))
 
     def spread(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -43,7 +45,7 @@ class FloodModel:
     """Terrain and structures, and the model's own event. Points are in the CRS of `grid`."""
 
     path: Path
-    grid: Grid
+    grid: RasterGrid
     domain: Domain
     forcing: Forcing
     files: tuple[Path, ...] = ()
@@ -55,7 +57,7 @@ class FloodModel:
     terrain: FineTerrain | None = None
 
     @property
-    def map_grid(self) -> Grid:
+    def map_grid(self) -> RasterGrid:
         """The grid on which levels are mapped."""
         return self.terrain.grid if self.terrain else self.grid
 

@@ -13,10 +13,10 @@ from floodmark.formats.folder import publishing
 from floodmark.formats.outputs import write_csv
 from floodmark.formats.tables import Table, read_table
 from floodmark.runs.exchange import Exchange
-from floodmark.runs.job import Job, Run, Site, checked_damages
+from floodmark.runs.job import Job, Run, Workspace, checked_damages
 from floodmark.runs.keys import digest
 from floodmark.runs.store import Choice
-from floodmark.study.loop import Loop
+from floodmark.study.loop import StoredLoop
 from floodmark.study.study import Study
 
 ASKED_FILE = "asked.csv"
@@ -24,7 +24,7 @@ _FAILED = ("failed", "nan")
 
 
 @dataclass(frozen=True)
-class ByHand:
+class AskTell:
     """The simulator of a study whose runs only ever arrive through `record_told`."""
 
     exchange: Exchange
@@ -37,11 +37,11 @@ class ByHand:
     def key(self, job: Job) -> str:
         return digest(self.identity, job.drivers, job.storm)
 
-    def run(self, jobs: Sequence[Job], site: Site) -> list[Run]:
+    def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         return [Run(failure="its damage has not been told") for _ in jobs]
 
 
-def settled_loop(study: Study) -> Loop:
+def settled_loop(study: Study) -> StoredLoop:
     """The loop with all that has been told. Failures beyond those allowed are asked again."""
     loop, store = study.loop(study.problem), study.runner.store
     for choice in list(loop.unfinished):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.planning.scenarios import Scenarios
 
-_Floats = NDArray[np.float64]
 _STEP_M = 0.25
 
 
@@ -65,7 +65,7 @@ def _ladder(rises_m: list[float], top_m: float) -> list[float]:
     return ladder
 
 
-def onsets(ladder_m: _Floats, water_m: _Floats) -> _Floats:
+def onsets(ladder_m: Floats, water_m: Floats) -> Floats:
     """The tide at which each building first gets wet, from its water (rungs, buildings)."""
     wet = water_m > 0
     first = wet.argmax(axis=0)

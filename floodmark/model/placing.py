@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from floodmark.errors import InputError
-from floodmark.formats.grid import Grid
+from floodmark.model.grid import RasterGrid
 from simulator import Weir, weir_along
 
 
 @dataclass(frozen=True, eq=False)
 class Placer:
     source: Path
-    grid: Grid
+    grid: RasterGrid
     computed: NDArray[np.bool_]
 
     def find(self, xy: ArrayLike) -> int | None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from floodmark.errors import InputError
+from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.runoff import PastRain, basin_fallen_mm, read_rain
 from floodmark.forecast.site import Site
 from floodmark.forecast.state import WarmState
 from floodmark.forecast.stepping import Weather, glance, hours_between, run
-from floodmark.forecast.upstream import PastRain, basin_fallen_mm, read_rain
-from floodmark.forecast.waters import Waters
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.formats.gridded_rain.times import time_text
 from simulator import Forcing

@@ -5,21 +5,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.events import EventSettings, Storm, build_event_set
 from floodmark.events.storms import StormShape
 from floodmark.forecast.settings import ForecastSettings
 from floodmark.formats.datums import check_datum
 from floodmark.formats.gridded_rain.times import time_text
-from floodmark.formats.model import FloodModel
+from floodmark.model import FloodModel
 from floodmark.records import RecordsSettings, read_records, split_tides
 from floodmark.records.record import HOURS_PER_YEAR, Record
 from floodmark.records.settings import RiverSettings, SeaLevelSettings
-
-Floats = NDArray[np.float64]
 
 _STEP_S = 600
 _NODAL_CYCLE_H = 18.61 * HOURS_PER_YEAR

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.forecast.site import Site
-from floodmark.forecast.waters import Floats
 from floodmark.formats.gridded_rain import GriddedRain, RainOptions, read_gridded_rain
 from simulator import Forcing, Series
 

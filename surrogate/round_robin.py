@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrogate.catalogue import Catalogue, Floats, Rows
-from surrogate.loops import Loop, Plan
+from surrogate.loops import Loop, LoopOptions
 from surrogate.protocols import Posterior
 from surrogate.runs import Runs
 
@@ -23,7 +23,7 @@ class _Turn:
 class Rota(Loop):
     """An output that meets a rule in two of its own turns running leaves, and keeps that fit."""
 
-    def __init__(self, plan: Plan, runs: Runs) -> None:
+    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
         super().__init__(plan, runs)
         self._turns: list[_Turn] = []
         self._final: dict[int, Posterior] = {}

@@ -18,8 +18,8 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-_Floats = NDArray[np.float64]
-_Depths = NDArray[np.float32]
+from floodmark.arrays import Depths, Floats
+
 _Cells = NDArray[np.intp] | slice
 
 MOST_RUNS = 250
@@ -38,26 +38,26 @@ _LOG_LENGTH, _LOG_LENGTH_SD = 2.0, 1.4
 class _Kernel:
     """A constant, a linear trend, and a Matérn field: 3/2 if smooth, else 1/2 for sudden spills."""
 
-    lengths: _Floats
+    lengths: Floats
     smooth: bool
 
-    def __call__(self, points: _Floats, runs: _Floats) -> _Floats:
+    def __call__(self, points: Floats, runs: Floats) -> Floats:
         points, runs = points / self.lengths, runs / self.lengths
         distance = cdist(points, runs)
         return 10 + 3 * points @ runs.T + (1 + self.smooth * distance) * np.exp(-distance)
 
-    def precision(self, runs: _Floats) -> tuple[_Floats, float]:
+    def precision(self, runs: Floats) -> tuple[Floats, float]:
         """The inverse of the runs' covariance, and that covariance's log determinant."""
         factor = cho_factor(self(runs, runs) + _NOISE * np.eye(len(runs)))
         return cho_solve(factor, np.eye(len(runs))), 2 * np.log(np.diag(factor[0])).sum()
 
 
-def _likeliest(runs: _Floats, shapes: _Floats) -> _Kernel:
+def _likeliest(runs: Floats, shapes: Floats) -> _Kernel:
     """The kernel that best explains shapes (cells, runs), each cell on a scale of its own."""
     values = shapes[:: -(-len(shapes) // _CELLS_TO_FIT), :: -(-len(runs) // _RUNS_TO_FIT)]
     runs = runs[:: -(-len(runs) // _RUNS_TO_FIT)]
 
-    def cost(logs: _Floats, smooth: bool) -> float:
+    def cost(logs: Floats, smooth: bool) -> float:
         precision, log_determinant = _Kernel(np.exp(logs), smooth).precision(runs)
         misfit = np.einsum("cr,cr->c", values, values @ precision) + 1e-12
         prior = np.sum(((logs - _LOG_LENGTH) / _LOG_LENGTH_SD) ** 2) / 2
@@ -70,7 +70,7 @@ def _likeliest(runs: _Floats, shapes: _Floats) -> _Kernel:
     return _Kernel(np.exp(fits[smooth].x), smooth)
 
 
-def error_margin(nearest_rates: _Floats, errors: _Floats) -> _Floats:
+def error_margin(nearest_rates: Floats, errors: Floats) -> Floats:
     """Half a 90% interval of yearly sums, from left-out errors (runs, sums).
 
     Each run's error is taken to hold for the events nearest to it, independently of the others'.
@@ -79,7 +79,7 @@ def error_margin(nearest_rates: _Floats, errors: _Floats) -> _Floats:
     return _Z_90 * np.linalg.norm(nearest_rates[:, None] * errors, axis=0)
 
 
-def _shapes(depth_m: NDArray[np.floating]) -> _Floats:
+def _shapes(depth_m: NDArray[np.floating]) -> Floats:
     """Each cell's answer to the runs (cells, runs), without its mean and size."""
     centred = depth_m.T - depth_m.mean(axis=0, dtype=np.float64)[:, None]
     return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9)
@@ -91,10 +91,10 @@ class Floods:
 
     _run_depth_m: NDArray[np.floating]
     _group: NDArray[np.intp]
-    _weights: list[_Depths]
+    _weights: list[Depths]
     """(runs, events) for each group."""
 
-    def depths(self, cells: _Cells, events: slice = slice(None)) -> _Depths:
+    def depths(self, cells: _Cells, events: slice = slice(None)) -> Depths:
         """(cells, events), and 0 where dry."""
         known_m, group = self._run_depth_m[:, cells].T.astype(np.float32), self._group[cells]
         weights = [each[:, events] for each in self._weights]
@@ -112,7 +112,7 @@ class DepthField:
     """Learnt from depths (runs, cells), which are 0 where dry, at points (runs, drivers)."""
 
     def __init__(
-        self, points: _Floats, depth_m: NDArray[np.floating], drivers: Sequence[str] = ()
+        self, points: Floats, depth_m: NDArray[np.floating], drivers: Sequence[str] = ()
     ) -> None:
         # Land floods by the sum of surge and tide, so that sum takes the place of the surge.
         self._mix = np.eye(points.shape[1])
@@ -137,13 +137,13 @@ class DepthField:
         parts = (_shapes(depth_m[:, start : start + _CELLS_AT_ONCE]) for start in starts)
         self._group = np.concatenate([vq(part, centres[used])[0] for part in parts])
 
-    def at(self, points: _Floats) -> Floods:
+    def at(self, points: Floats) -> Floods:
         """The floods of the events at points (events, drivers)."""
         scaled = self._scaled(points)
         pairs = zip(self._kernels, self._precisions, strict=True)
         return self._floods(precision @ kernel(self._runs, scaled) for kernel, precision in pairs)
 
-    def left_out(self, cells: _Cells) -> _Depths:
+    def left_out(self, cells: _Cells) -> Depths:
         """Depths (cells, runs): each run as the others predict it, with the kernels kept."""
         others = [np.eye(len(self._runs)) - each / np.diag(each) for each in self._precisions]
         return self._floods(others, 1 - np.eye(len(self._runs))).depths(cells)
@@ -152,7 +152,7 @@ class DepthField:
         """The cells in the order in which batches of them are quickest to predict."""
         return cells[np.argsort(self._group[cells], kind="stable")]
 
-    def nearest_run(self, points: _Floats) -> tuple[_Floats, NDArray[np.intp]]:
+    def nearest_run(self, points: Floats) -> tuple[Floats, NDArray[np.intp]]:
         """How far each point is from its nearest run, and that run. Drivers count as they matter.
 
         The unit is that run's distance from the next, over which its left-out error was measured.
@@ -163,10 +163,10 @@ class DepthField:
         gap = runs.query(runs.data, [2])[0][nearest, 0]
         return np.minimum(distance / (gap + 1e-9), _MOST_REACH), nearest
 
-    def _scaled(self, points: _Floats) -> _Floats:
+    def _scaled(self, points: Floats) -> Floats:
         return (points @ self._mix - self._centre) / self._spread
 
-    def _floods(self, weights: Iterable[_Floats], allowed: _Floats | None = None) -> Floods:
+    def _floods(self, weights: Iterable[Floats], allowed: Floats | None = None) -> Floods:
         """What the weights lack of summing to one goes to the mean of the allowed runs."""
         share = 1 / len(self._runs) if allowed is None else allowed / allowed.sum(axis=0)
         whole = [(each + share * (1 - each.sum(axis=0))).astype(np.float32) for each in weights]

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import label
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
+from floodmark.forecast.boundaries import read_levels, values_at
 from floodmark.forecast.site import Site
 from floodmark.forecast.stepping import glance
-from floodmark.forecast.waters import Floats, read_levels, values_at
 from floodmark.formats.gridded_rain.times import time_text
 from floodmark.records.record import Record
 from simulator import Forcing

@@ -8,20 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from floodmark.arrays import Depths, Floats
 from floodmark.formats.memory import memory_bytes
-from floodmark.planning.agenda import Agenda
-from floodmark.planning.batches import batches, levels_of
-from floodmark.planning.drivers import driver_drops, main_driver
-from floodmark.planning.field import MOST_RUNS, DepthField, error_margin
-from floodmark.planning.ranking import depths_at
+from floodmark.maps.attribution import driver_drops, main_driver
+from floodmark.maps.batches import batches, levels_of
+from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
+from floodmark.maps.ranking import depths_at
 from floodmark.progress import progress
 from floodmark.risk import DamageModel, RiskCurve
 from floodmark.risk.roads import RoadModel
 from floodmark.study.result import RETURN_PERIODS_YEARS, Result
 from floodmark.study.study import Study
-
-_Floats = NDArray[np.float64]
-_Depths = NDArray[np.float32]
 
 WET_M = 0.1
 _IN_MEMORY_BYTES = 400e6
@@ -62,7 +59,7 @@ class MapError:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RiskMaps:
-    depth_m: dict[int, _Depths]
+    depth_m: dict[int, Depths]
     """By return period in years, on the model's map grid: 0 where dry, NaN off the model."""
     water: NDArray[np.bool_]
     """Cells that are under water with no flood."""
@@ -79,21 +76,23 @@ class RiskMaps:
 
 
 class _Floods(Protocol):
-    def depths(self, cells: NDArray[np.intp] | slice, events: slice = ...) -> _Depths:
+    def depths(self, cells: NDArray[np.intp] | slice, events: slice = ...) -> Depths:
         """(cells, events)."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Simulated:
-    depth_m: _Depths
+    depth_m: Depths
 
-    def depths(self, cells: NDArray[np.intp] | slice, events: slice = slice(None)) -> _Depths:
+    def depths(self, cells: NDArray[np.intp] | slice, events: slice = slice(None)) -> Depths:
         return self.depth_m[events, cells].T
 
 
-def map_risk(study: Study, result: Result, agenda: Agenda) -> RiskMaps:
+def map_risk(
+    study: Study, result: Result, periods_years: tuple[int, ...], roads: RoadModel | None
+) -> RiskMaps:
     mapper = _Mapper(study, result)
-    depth_m = mapper.depth_maps(agenda.return_periods_years)
+    depth_m = mapper.depth_maps(periods_years)
     table, by_event, people = mapper.buildings()
     total = table["ead"].sum()
     scale = result.ead / total if total > 0 else 1.0
@@ -115,7 +114,7 @@ def map_risk(study: Study, result: Result, agenda: Agenda) -> RiskMaps:
         zones={name[5:]: risk for name, risk in groups.items() if name.startswith("zone:")},
         classes={name[6:]: risk for name, risk in groups.items() if name.startswith("class:")},
         people=None if people is None else mapper.exposed(people),
-        road_km=None if agenda.roads is None else mapper.exposed(mapper.road_km(agenda.roads)),
+        road_km=None if roads is None else mapper.exposed(mapper.road_km(roads)),
         driver_shares={name: drop.sum() / ead.sum() for name, drop in drops.items() if ead.any()},
         error=None if mapper.exact else mapper.error(scale),
     )
@@ -163,10 +162,10 @@ class _Mapper:
             *(by for by, has in present if has is not None)
         )
 
-    def _stack(self, study: Study, rows: NDArray[np.intp]) -> _Depths:
+    def _stack(self, study: Study, rows: NDArray[np.intp]) -> Depths:
         """Depths (runs, active cells), kept on disk if they are many."""
         shape = (len(rows), len(self._active))
-        stack: _Depths
+        stack: Depths
         if 4 * np.prod(shape, dtype=float) < min(_IN_MEMORY_BYTES, memory_bytes() / 8):
             stack = np.empty(shape, dtype=np.float32)
         else:
@@ -176,7 +175,7 @@ class _Mapper:
             row[:] = np.fmax((level_m - self._bed_m).ravel()[self._active], 0)
         return stack
 
-    def depth_maps(self, periods_years: tuple[int, ...]) -> dict[int, _Depths]:
+    def depth_maps(self, periods_years: tuple[int, ...]) -> dict[int, Depths]:
         maps = np.full((len(periods_years), self._bed_m.size), np.nan, dtype=np.float32)
         maps[:, self._active] = 0
         wet = np.flatnonzero(self._run_depth_m.max(axis=0) > 0)
@@ -188,7 +187,7 @@ class _Mapper:
                 advance(part.start, len(wet), "")
         return dict(zip(periods_years, maps.reshape(-1, *self._bed_m.shape), strict=True))
 
-    def buildings(self) -> tuple[pd.DataFrame, _Floats, _Floats | None]:
+    def buildings(self) -> tuple[pd.DataFrame, Floats, Floats | None]:
         """A row per building; damage (events, groups); and the people flooded in each event."""
         damage, count, sums = self.damage, len(self.damage.buildings), len(self._names)
         members = np.column_stack([self._members, sums + np.arange(count)])
@@ -213,7 +212,7 @@ class _Mapper:
         )
         return table, by_event, None if people is None else flooded
 
-    def road_km(self, roads: RoadModel) -> _Floats:
+    def road_km(self, roads: RoadModel) -> Floats:
         """In each event. Road over water is taken for a bridge, and is not counted."""
         on_land = np.isfinite(self._bed_m.ravel()[roads.cells]) & ~self.water.ravel()[roads.cells]
         columns = np.searchsorted(self._active, roads.cells[on_land])
@@ -224,13 +223,13 @@ class _Mapper:
             lengths_km.append(roads.flooded_km(depth_m))
         return np.concatenate(lengths_km)
 
-    def exposed(self, by_event: _Floats) -> Exposed:
+    def exposed(self, by_event: Floats) -> Exposed:
         curve = RiskCurve(by_event, self._events.weights, self._events.events_per_year)
         amounts = curve.damage_at(RETURN_PERIODS_YEARS).tolist()
         by_period = dict(zip(RETURN_PERIODS_YEARS, amounts, strict=True))
         return Exposed(per_year=curve.ead, by_return_period=by_period)
 
-    def groups(self, by_event: _Floats, drops: dict[str, _Floats]) -> dict[str, GroupRisk]:
+    def groups(self, by_event: Floats, drops: dict[str, Floats]) -> dict[str, GroupRisk]:
         count, members = len(self._names), self._members
         margins = np.zeros(count)
         if not self.exact:
@@ -273,13 +272,13 @@ class _Mapper:
             scaled_by=float(scale),
         )
 
-    def _run_levels(self) -> tuple[_Floats, _Floats]:
+    def _run_levels(self) -> tuple[Floats, Floats]:
         """Levels (runs, sites), as simulated and as predicted from the other runs."""
         true_m = self._run_depth_m[:, self._site_columns].T
         guess_m = self._field.left_out(self._site_columns)
         return levels_of(true_m, self.site_bed_m), levels_of(guess_m, self.site_bed_m)
 
-    def _nearest_rates(self, *, by_distance: bool = False) -> _Floats:
+    def _nearest_rates(self, *, by_distance: bool = False) -> Floats:
         """For each run, the summed rate of the events that lie nearer to it than to any other."""
         distance, nearest = self._field.nearest_run(self._points)
         rates = self._rates * distance if by_distance else self._rates

@@ -1,0 +1,1 @@
+"""Where the risk is: per cell, per building, per zone and per class."""
