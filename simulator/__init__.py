@@ -15,11 +15,12 @@ from simulator.domain import (
     Pump,
     Side,
     Source,
+    Subgrid,
     Trigger,
     Weir,
 )
-from simulator.flood import DeviceError, Flood, Snapshot, UnstableError
-from simulator.forcing import Forcing, Series
+from simulator.flood import DeviceError, Flood, Snapshot, UnstableError, Volumes
+from simulator.forcing import Forcing, Series, State
 from simulator.geometry import edge_faces, sea_at_rest, weir_along
 from simulator.solver import Recording, simulate, simulate_many
 
@@ -47,8 +48,11 @@ __all__ = [
     "Side",
     "Snapshot",
     "Source",
+    "State",
+    "Subgrid",
     "Trigger",
     "UnstableError",
+    "Volumes",
     "Weir",
     "coarsen",
     "edge_faces",

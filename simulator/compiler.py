@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-Function = Callable[..., Any]
+Kernel = Callable[..., Any]
 
 
 class Compiler:
@@ -20,28 +20,28 @@ class Compiler:
     code runs. Float constants become float32, as one float64 would drag a whole formula with it.
     """
 
-    def __init__(self, jit: Function, swaps: Mapping[Function, Any]) -> None:
+    def __init__(self, jit: Kernel, swaps: Mapping[Kernel, Any]) -> None:
         self._jit, self._swaps = jit, swaps
-        self._compiled: dict[Function, Function] = {}
+        self._compiled: dict[Kernel, Kernel] = {}
 
-    def copy(self, function: Function) -> Function:
+    def copy(self, function: Kernel) -> Kernel:
         """The function, not yet compiled itself, calling compiled versions of the others."""
         code, names = function.__code__, dict(function.__globals__)
         names |= {name: self._resolve(value) for name, value in self._globals(function).items()}
         code = code.replace(co_consts=tuple(_single(value) for value in code.co_consts))
         return FunctionType(code, names, function.__name__)
 
-    def compile(self, function: Function) -> Function:
+    def compile(self, function: Kernel) -> Kernel:
         if function not in self._compiled:
             self._compiled[function] = self._jit(self.copy(function))
         return self._compiled[function]
 
-    def names(self, function: Function) -> set[str]:
+    def names(self, function: Kernel) -> set[str]:
         """The globals and attributes that a function uses, itself or through others."""
         called = [self.names(one) for one in self._globals(function).values() if _is_ours(one)]
         return set(function.__code__.co_names).union(*called)
 
-    def _globals(self, function: Function) -> dict[str, Any]:
+    def _globals(self, function: Kernel) -> dict[str, Any]:
         """What a function reads from its module, after the swaps."""
         used = [one.argval for one in dis.get_instructions(function) if one.opname == "LOAD_GLOBAL"]
         found = {name: function.__globals__[name] for name in used if name in function.__globals__}

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numba import config
 
-from simulator.compiler import Compiler, Function
+from simulator.compiler import Compiler, Kernel
 from simulator.flood import DeviceError
 from simulator.kernels import primitives
-from simulator.kernels.layout import BLOCK, CHANGING, FIRST_OF_EVENT, Run
+from simulator.kernels.layout import BLOCK, CHANGING, FIRST_OF_EVENT, Arrays
 from simulator.schemes import CELLS, PASSES, Scheme, item_count
 
 try:
@@ -26,7 +26,7 @@ try:
 except ImportError as error:
     raise DeviceError("CUDA support is not installed") from error
 
-_OF_EVENT = Run._fields[FIRST_OF_EVENT:]
+_OF_EVENT = Arrays._fields[FIRST_OF_EVENT:]
 _THREADS_PER_BLOCK = 128
 _SIMULATED = bool(getattr(config, "ENABLE_CUDASIM", False))
 
@@ -36,7 +36,7 @@ def _raise_to(values: Any, index: int, value: Any) -> None:
         cuda.atomic.max(values, index, value)
 
 
-def _the_pass(run: Run, item: int, step: int) -> None:
+def _the_pass(run: Arrays, item: int, step: int) -> None:
     """Stands for the pass that a kernel is compiled for."""
 
 
@@ -61,10 +61,10 @@ def _compiler(scheme: Scheme) -> Compiler:
 def fields_of(scheme: Scheme, kind: int) -> tuple[str, ...]:
     """The arrays that a pass uses. Leaving out the rest speeds up compiling and each launch."""
     names = _compiler(scheme).names(PASSES[kind][0]) | {"clock", "blocks"}
-    return tuple(name for name in Run._fields if name in names)
+    return tuple(name for name in Arrays._fields if name in names)
 
 
-def kernel_source(scheme: Scheme, kind: int) -> Function:
+def kernel_source(scheme: Scheme, kind: int) -> Kernel:
     """One pass as a function that `cuda.jit` or `cuda.compile_ptx` takes."""
     compiler, fields = _compiler(scheme), fields_of(scheme, kind)
     # numba cannot loop over a tuple of unlike arrays, so the choice is spelt out.
@@ -82,7 +82,7 @@ def _compiled(scheme: Scheme, kind: int) -> Any:
     return cuda.jit(kernel_source(scheme, kind))
 
 
-def stack(runs: Sequence[Run]) -> dict[str, Any]:
+def stack(runs: Sequence[Arrays]) -> dict[str, Any]:
     """The arrays of several runs, with the events as a first axis where they differ."""
     batch = runs[0]._asdict()
     for name in _OF_EVENT:
@@ -108,7 +108,7 @@ def require_gpu() -> None:
 class CudaEngine:
     """Advances runs on the device. Only their clocks are kept up to date, until `fetch`."""
 
-    def __init__(self, runs: Sequence[Run], scheme: Scheme) -> None:
+    def __init__(self, runs: Sequence[Arrays], scheme: Scheme) -> None:
         self._runs = runs
         self._batch = batch = {name: cuda.to_device(one) for name, one in stack(runs).items()}
         if _SIMULATED:  # whose records lack attributes

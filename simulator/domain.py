@@ -29,7 +29,9 @@ class Faces:
     """Cell faces, each named by a cell and one of its sides."""
 
     cells: Indices
+    """Flat indices."""
     sides: Indices
+    """A `Side` for each."""
     sill_m: NDArray[np.floating] | None = None
     """For a boundary of subgrid cells: its lowest ground, if higher than the cell's."""
 
@@ -54,7 +56,7 @@ class LevelBoundary:
     """The column of the series that each face follows."""
     second_column: int | Indices = 0
     second_weight: Field = 0.0
-    """Blends in a second column, for a level that varies along the edge."""
+    """The share of `second_column`, for a level that varies along the edge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,7 @@ class OutflowBoundary:
 
     faces: Faces
     slope: float | None = None
+    """The energy slope for normal depth; None is a free fall."""
 
 
 Boundary = LevelBoundary | DischargeBoundary | OutflowBoundary
@@ -89,9 +92,12 @@ class Trigger:
     """When a structure moves: while a watched level or the time is in the given range."""
 
     cell: int = 0
+    """Whose level is watched."""
     above_m: float = np.inf
+    """It acts while the level is above this, or below `below_m`."""
     below_m: float = -np.inf
     start_s: float = np.inf
+    """It also acts from this time to `end_s`."""
     end_s: float = np.inf
     travel_s: float = 0.0
     """Time that the movement takes."""
@@ -109,6 +115,7 @@ class Weir:
 
     faces: Faces
     crest_m: Field
+    """One level, or one for each face."""
     coefficient: Field = 0.6
     length_ratio: Field = 1.0
     """Length of crest per length of face: under 1 for a slanting wall drawn as a staircase."""
@@ -125,6 +132,7 @@ class Pump:
     outlet: int | None
     capacity_m3_s: float
     start_level_m: float = -np.inf
+    """It works while the inlet's level is above this."""
 
 
 @dataclass(frozen=True)
@@ -134,8 +142,11 @@ class Culvert:
     inlet: int
     outlet: int
     conveyance_m2_5_s: float
+    """Discharge coefficient × area × √(2 g)."""
     invert_m: float = -np.inf
+    """The level of its floor; never below the ground at either end."""
     one_way: bool = False
+    """A flap valve lets water go from inlet to outlet only."""
     trigger: Trigger | None = None
 
 
@@ -156,7 +167,9 @@ class CurveNumber:
     """The SCS rule: soil keeps a share of the rain, and nothing of water that flows over it."""
 
     retention_m: Field
+    """The potential retention S, which is 25.4 / CN - 0.254."""
     initial_ratio: float = 0.2
+    """The initial abstraction, as a share of S."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,17 +226,20 @@ class Domain:
     cell_size_m: tuple[float, float]
     """From column to column, and from row to row."""
     manning: Field = 0.03
+    """Manning's n in s/m^(1/3)."""
     rim: NDArray[np.bool_] | None = None
     """Cells that lie just beyond a boundary: they lend it their bed, and are not computed."""
     boundaries: tuple[Boundary, ...] = ()
     sources: tuple[Source, ...] = ()
     weirs: tuple[Weir, ...] = ()
     links: tuple[Pump | Culvert | Gate, ...] = ()
+    """Structures that carry water between two cells."""
     infiltration: Infiltration | None = None
     drainage_m_s: Field | None = None
     """Rate at which street drains take standing water away."""
     subgrid: Subgrid | None = None
     gauges: dict[str, int] = field(default_factory=dict)
+    """The cell of each named point whose level is recorded."""
     coriolis_per_s: float = 0.0
     """Positive turns flow along the columns' axis away from the rows' axis."""
     smoothing: float = 0.0
@@ -232,6 +248,7 @@ class Domain:
     dry_depth_m: float = 1e-4
     """Water shallower than this does not flow."""
     scheme: Literal["inertial", "godunov"] = "inertial"
+    """The local-inertial equations, or the full shallow-water equations."""
 
     def __post_init__(self) -> None:
         if np.ndim(self.bed_m) != 2 or np.isinf(self.bed_m).any() or not self.computed.any():

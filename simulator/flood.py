@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.arrays import Floats
 from simulator.forcing import State
 
 Map = NDArray[np.float32]
@@ -31,6 +32,7 @@ class Snapshot:
 
     time_s: float
     depth_m: Map
+    """(rows, columns)."""
     velocity_m_s: Map
     """(2, rows, columns): towards the next column, and towards the next row."""
 
@@ -57,24 +59,30 @@ class Volumes:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Flood:
-    """Maps have the domain's shape, and depths are measured from `Domain.bed_m`."""
+    """The result of one event. Maps have the domain's shape; depths are above `Domain.bed_m`."""
 
     scheme: str
     peak_depth_m: Map
     final_depth_m: Map
     peak_speed_m_s: Map
+    """While the depth was over `Recording.wet_depth_m`, as is `wet_duration_s`."""
     arrival_s: Map
     """When the depth first passed `wet_depth_m`; infinite where it never did."""
     wet_duration_s: Map
-    gauge_time_s: NDArray[np.float64]
-    gauge_level_m: dict[str, NDArray[np.float64]]
+    gauge_time_s: Floats
+    gauge_level_m: dict[str, Floats]
+    """For each gauge, its level at each of `gauge_time_s`."""
     volumes_m3: Volumes
     steps: int
+    """Time steps taken by the cells with the shortest."""
     solver_seconds: float
     """Wall-clock time of the steps, without set-up or compilation."""
     state: State
+    """For `Forcing.initial_state`, to go on from the end."""
     notes: tuple[str, ...] = ()
+    """What makes this flood doubtful, in sentences."""
 
     @property
     def volume_error(self) -> float:
+        """Water gained or lost by the arithmetic, as a share of all water handled."""
         return self.volumes_m3.error

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import Field, Indices
 
 
@@ -13,8 +14,8 @@ from simulator.domain import Field, Indices
 class Series:
     """Columns of values, linear between their times. A repeated time makes a jump."""
 
-    time_s: NDArray[np.float64]
-    values: NDArray[np.float64]
+    time_s: Floats
+    values: Floats
     """(times, columns). One column may be given as a plain list."""
 
     def __post_init__(self) -> None:
@@ -31,14 +32,15 @@ class Series:
 
     @classmethod
     def constant(cls, values: ArrayLike, duration_s: float) -> "Series":
+        """A series that holds `values`, one for each column, from time 0 to `duration_s`."""
         return cls(np.array([0.0, duration_s]), np.array([values, values]))
 
-    def mean(self, duration_s: float) -> NDArray[np.float64]:
-        """The mean of each column from time 0 on."""
+    def mean(self, duration_s: float) -> Floats:
+        """The mean of each column from time 0 to `duration_s`."""
         return self.at(np.linspace(0, duration_s, 2001)).mean(axis=0)
 
-    def at(self, time_s: ArrayLike) -> NDArray[np.float64]:
-        """The values at the given times, with columns along the last axis."""
+    def at(self, time_s: ArrayLike) -> Floats:
+        """The values at the times `time_s`, with columns along the last axis."""
         times = np.asarray(time_s, dtype=np.float64)
         return np.stack([np.interp(times, self.time_s, one) for one in self.values.T], axis=-1)
 
@@ -54,7 +56,7 @@ class State:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Forcing:
-    """Series start at time 0 and must cover the duration."""
+    """One event. Its series start at time 0 and must cover the duration."""
 
     duration_s: float
     initial_level_m: Field | None = None
@@ -62,8 +64,11 @@ class Forcing:
     initial_state: State | None = None
     """`Flood.state` of an earlier run on the same domain, in place of `initial_level_m`."""
     level_m: Series | None = None
+    """The columns that the level boundaries follow."""
     discharge_m3_s: Series | None = None
+    """The columns that discharge boundaries and sources follow."""
     rain_m_s: Series | None = None
+    """One column for the whole grid, unless `rain_columns` is given."""
     rain_columns: Indices | None = None
     """For gridded rain, the column of `rain_m_s` that falls on each cell."""
     wind_stress_pa: Series | None = None

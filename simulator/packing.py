@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import CurveNumber, Domain, Field, GreenAmpt, Horton
 from simulator.forcing import Forcing, Series, State
 from simulator.frame import NEIGHBOURS, Frame
 from simulator.kernels import layout
 from simulator.kernels.inertial import COURANT
-from simulator.kernels.layout import BLOCK, Run
+from simulator.kernels.layout import BLOCK, Arrays
 from simulator.kernels.physics import GRAVITY_M_S2
 from simulator.schemes import GODUNOV, Scheme
 from simulator.structures import pack_structures
@@ -22,7 +23,7 @@ _CARRIED = ("clock", "water", "losses", "pace", "stride")
 
 
 def pack_domain(domain: Domain, scheme: Scheme, wet_depth_m: float) -> dict[str, Any]:
-    """The fields of a Run that all events share."""
+    """The arrays of a run that all events share."""
     frame = Frame(domain)
     ground, tables = _ground(domain, frame, scheme), frame.planes(0)
     if domain.subgrid:
@@ -99,12 +100,8 @@ def _soil(domain: Domain, frame: Frame) -> tuple[int, NDArray[np.float32]]:
 
 
 def pack_event(
-    shared: dict[str, Any],
-    domain: Domain,
-    scheme: Scheme,
-    forcing: Forcing,
-    sample_times_s: NDArray[np.float64],
-) -> Run:
+    shared: dict[str, Any], domain: Domain, scheme: Scheme, forcing: Forcing, sample_times_s: Floats
+) -> Arrays:
     """A run that is ready for its first round."""
     frame, state = Frame(domain), forcing.initial_state
     start_s = state.time_s if state else 0.0
@@ -114,13 +111,13 @@ def pack_event(
     setup["gridded_rain"] = len(rain_columns)
     loss_planes = 3 if setup["drains"][0] else 2 if setup["soil"][0] else 0
 
-    def series(name: str, columns: int) -> NDArray[np.float64]:
+    def series(name: str, columns: int) -> Floats:
         return _table(name, getattr(forcing, name), columns, start_s, forcing.duration_s)
 
     if domain.level_columns and forcing.level_m is None:
         raise ValueError("the domain has a level boundary, so the forcing needs level_m")
     rains = series("rain_m_s", rain_count)
-    run = Run(
+    run = Arrays(
         **shared | {"setup": setup},
         clock=np.zeros(1, layout.CLOCK),
         water=frame.planes(scheme.planes + (2 if setup["smoothing"][0] else 0)),
@@ -166,14 +163,14 @@ def _rain_columns(forcing: Forcing, frame: Frame) -> tuple[NDArray[np.float32], 
 
 def _table(
     name: str, series: Series | None, columns: int, start_s: float, duration_s: float
-) -> NDArray[np.float64]:
+) -> Floats:
     series = series or Series.constant(np.zeros(columns), duration_s)
     if series.values.shape[1] != columns:
         raise ValueError(f"{name} has {series.values.shape[1]} columns, but {columns} are needed")
     return np.ascontiguousarray(np.column_stack([start_s + series.time_s, series.values]))
 
 
-def _fill(run: Run, domain: Domain, scheme: Scheme, level_m: Field | None) -> None:
+def _fill(run: Arrays, domain: Domain, scheme: Scheme, level_m: Field | None) -> None:
     run.clock["steps"] = layout.SHORT_ROUND
     run.clock["free_step"] = 1 / (_FIRST_STEP_M_S * run.setup["wave_factor"])
     if level_m is None:
@@ -188,7 +185,7 @@ def _fill(run: Run, domain: Domain, scheme: Scheme, level_m: Field | None) -> No
         frame.view(run.water[layout.DEPTH])[wet] = volume_m[:, 0]
 
 
-def _resume(run: Run, state: State, scheme: Scheme) -> None:
+def _resume(run: Arrays, state: State, scheme: Scheme) -> None:
     fits = all(getattr(run, name).shape == state.arrays[name].shape for name in _CARRIED)
     fits &= (len(run.moved), len(run.edges)) == tuple(
         len(state.arrays[name]) for name in ("moved", "edge_flow")
@@ -202,7 +199,7 @@ def _resume(run: Run, state: State, scheme: Scheme) -> None:
         run.losses[layout.WETNESS] += state.arrays["rain_m"]
 
 
-def _start_records(run: Run, scheme: Scheme, start_s: float) -> None:
+def _start_records(run: Arrays, scheme: Scheme, start_s: float) -> None:
     stage = run.water[scheme.stage_plane]
     run.water[layout.PEAK] = stage
     run.water[layout.PEAK_SPEED] = run.water[layout.WET_TIME] = 0
@@ -214,7 +211,7 @@ def _start_records(run: Run, scheme: Scheme, start_s: float) -> None:
     run.clock["samples"] = run.clock["steps_done"] = 0
 
 
-def final_state(run: Run, scheme: Scheme) -> State:
+def final_state(run: Arrays, scheme: Scheme) -> State:
     fallen = run.rain_now[layout.FALLEN]
     rain_m = fallen[run.rain_columns[0].astype(np.int32)] if len(run.rain_columns) else fallen
     arrays = {name: getattr(run, name) for name in _CARRIED}

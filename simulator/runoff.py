@@ -85,10 +85,10 @@ def run_off(
     arriving_m3: dict[int, Floats] = {}
     leaving_m3, stored_m3 = [], 0.0
     for k, area_m2 in enumerate(basins.area_m2):
-        length_m, ease = basins.slope_length_m[k], basins.slope[k] ** 0.5 / basins.slope_manning[k]
+        length_m, alpha = basins.slope_length_m[k], basins.slope[k] ** 0.5 / basins.slope_manning[k]
         # Tiny cells would need tiny steps, for a slope that drains within one step anyway.
         own_cells = math.ceil(cells * min(length_m / _SHORT_SLOPE_M, 1))
-        out_m2, held_m2 = _wave(nothing, rain_m - soaked_m, step_s, length_m, ease, own_cells)
+        out_m2, held_m2 = _route(nothing, rain_m - soaked_m, step_s, length_m, alpha, own_cells)
         side_m3, head_m3 = out_m2 * area_m2 / length_m, arriving_m3.pop(k, nothing)
         stored_m3 += held_m2 * area_m2 / length_m
         out_m3, held_m3 = _channel(basins, k, head_m3, side_m3, step_s, cells)
@@ -115,10 +115,10 @@ def _channel(
     length_m, width_m = basins.channel_length_m[k], basins.channel_width_m[k]
     if length_m == 0:
         return head_m3 + side_m3, 0.0
-    ease = basins.channel_slope[k] ** 0.5 / basins.channel_manning[k]
+    alpha = basins.channel_slope[k] ** 0.5 / basins.channel_manning[k]
     cells = min(math.ceil(length_m / _SHORTEST_CHANNEL_CELL_M), most_cells)
     side_m = side_m3 / (width_m * length_m)
-    out_m2, held_m2 = _wave(head_m3 / width_m, side_m, step_s, length_m, ease, cells)
+    out_m2, held_m2 = _route(head_m3 / width_m, side_m, step_s, length_m, alpha, cells)
     return out_m2 * width_m, held_m2 * width_m
 
 
@@ -145,26 +145,26 @@ def _soaked(rain_m: Floats, losses: Horton, step_s: float) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _wave(
-    head_m2: Floats, side_m: Floats, step_s: float, length_m: float, ease: float, cells: int
+def _route(
+    head_m2: Floats, side_m: Floats, step_s: float, length_m: float, alpha: float, cells: int
 ) -> tuple[Floats, float]:
     """The volume per width that leaves a strip in each step, and that left on it at the end.
 
-    In each step `head_m2` enters at the top and `side_m` all along. `ease` is √S / n.
+    In each step `head_m2` enters at the top and `side_m` all along. `alpha` is √S / n.
     """
     cell_m, depth_m, out_m2 = length_m / cells, np.zeros(cells), np.zeros(len(side_m))
     deepest_m = 0.0
     for step in range(len(side_m)):
         # No depth can pass the deepest so far or the inflow's normal depth, plus what is added.
-        bound_m = max(deepest_m, (head_m2[step] / (step_s * ease)) ** 0.6) + side_m[step]
+        bound_m = max(deepest_m, (head_m2[step] / (step_s * alpha)) ** 0.6) + side_m[step]
         if bound_m == 0.0:
             continue
-        celerity_m_s = 5 / 3 * ease * bound_m ** (2 / 3)
+        celerity_m_s = 5 / 3 * alpha * bound_m ** (2 / 3)
         parts = int(celerity_m_s * step_s / (_COURANT * cell_m)) + 1
         for _ in range(parts):
             passed_m2, deepest_m = head_m2[step] / parts, 0.0
             for i in range(cells):
-                leaving_m2 = ease * depth_m[i] ** (5 / 3) * step_s / parts
+                leaving_m2 = alpha * depth_m[i] ** (5 / 3) * step_s / parts
                 depth_m[i] += (passed_m2 - leaving_m2) / cell_m + side_m[step] / parts
                 passed_m2, deepest_m = leaving_m2, max(deepest_m, depth_m[i])
             out_m2[step] += passed_m2

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from simulator.compiler import Function
+from simulator.compiler import Kernel
 from simulator.kernels import edges, godunov, godunov_edges, inertial, rounds, subgrid
 from simulator.kernels.layout import (
     CELL_FRICTION,
@@ -12,27 +12,27 @@ from simulator.kernels.layout import (
     FRICTION,
     LONG_ROUND,
     SHORT_ROUND,
-    Run,
+    Arrays,
 )
 
 ONCE, BLOCKS, CELLS, EDGES, SOURCES, LINKS, RAIN_COLUMNS = range(7)
 
-PASSES: tuple[tuple[Function, int], ...] = (
-    (rounds.survey_block, BLOCKS),
-    (rounds.plan_round, ONCE),
-    (rounds.rate_block, BLOCKS),
+PASSES: tuple[tuple[Kernel, int], ...] = (
+    (rounds.reduce_cfl, BLOCKS),
+    (rounds.choose_step, ONCE),
+    (rounds.choose_stride, BLOCKS),
     (rounds.rain_column, RAIN_COLUMNS),
     (rounds.runoff_cells, CELLS),
-    (rounds.force, ONCE),
+    (rounds.sample_forcing, ONCE),
     (rounds.edge_faces, EDGES),
     (rounds.column_faces, CELLS),
     (rounds.row_faces, CELLS),
     (rounds.cells, CELLS),
-    (rounds.watch_cells, CELLS),
+    (rounds.record_maps, CELLS),
     (rounds.close_round, ONCE),
     (rounds.prepare_cells, CELLS),
-    (rounds.pour_source, SOURCES),
-    (rounds.work_links, LINKS),
+    (rounds.add_source, SOURCES),
+    (rounds.advance_links, LINKS),
 )
 """Each pass, and what its items are."""
 
@@ -49,7 +49,7 @@ class Scheme:
     longest_stride: int = LONG_ROUND
     smooths: bool = True
     step_passes: tuple[int, ...] = (EDGE_FACES, COLUMN_FACES, ROW_FACES, UPDATE)
-    swaps: Mapping[Function, Function] = field(default_factory=dict)
+    swaps: Mapping[Kernel, Kernel] = field(default_factory=dict)
     """What replaces the functions of the plain inertial scheme."""
 
     @property
@@ -62,7 +62,7 @@ class Scheme:
         return [*passes, (WATCH, 0), (CLOSE, 0)]
 
 
-def item_count(run: Run, items: int) -> int:
+def item_count(run: Arrays, items: int) -> int:
     """How many items a pass has. Cells are counted in blocks."""
     sizes = {
         ONCE: 1,
@@ -74,7 +74,7 @@ def item_count(run: Run, items: int) -> int:
     return sizes.get(items, len(run.blocks))
 
 
-def _swaps(module: object, names: str) -> dict[Function, Function]:
+def _swaps(module: object, names: str) -> dict[Kernel, Kernel]:
     return {getattr(inertial, name): getattr(module, name) for name in names.split()}
 
 

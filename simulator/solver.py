@@ -7,12 +7,12 @@ from itertools import groupby
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import Domain
 from simulator.flood import Flood, Snapshot
 from simulator.forcing import Forcing
-from simulator.kernels.layout import BLOCK, CHANGING, LONG_ROUND, STEP_GROWTH, Run
+from simulator.kernels.layout import BLOCK, CHANGING, LONG_ROUND, STEP_GROWTH, Arrays
 from simulator.packing import pack_domain, pack_event
 from simulator.schemes import Scheme, choose_scheme
 from simulator.unpacking import read_flood, read_snapshot, stores
@@ -35,6 +35,7 @@ class Recording:
     wet_depth_m: float = 0.05
     """The depth from which arrival, duration and speed are counted."""
     snapshot_interval_s: float | None = None
+    """Between calls of `on_snapshot`; by default only at the start and the end."""
 
     def __post_init__(self) -> None:
         given = (self.gauge_interval_s, self.wet_depth_m, self.snapshot_interval_s)
@@ -58,10 +59,21 @@ def simulate(
     progress: Progress | None = None,
     on_snapshot: Callable[[Snapshot], None] | None = None,
 ) -> Flood:
-    """Run one event. Raises UnstableError rather than return a flood that broke down.
+    """Run one event, and return its flood.
 
-    `progress` is told the simulated seconds now and then, and may raise to cancel. `on_snapshot`
-    is given the water at the start, at each `recording.snapshot_interval_s` and at the end.
+    Args:
+        domain: The terrain, boundaries and structures.
+        forcing: The event.
+        scheme: "inertial" or "godunov"; None is the domain's own.
+        device: "cpu" or "cuda".
+        threads: CPU threads. They never change the result.
+        recording: What to record besides the maps of depth.
+        progress: Told the simulated seconds now and then. It may raise to cancel.
+        on_snapshot: Given the water at the start, at each snapshot interval and at the end.
+
+    Raises:
+        UnstableError: The run broke down. No flood is returned in that case.
+        DeviceError: There is no such device.
     """
     solver = _Solver(domain, scheme, device, threads, recording or Recording())
     return solver.solve([forcing], progress, on_snapshot)[0]
@@ -77,12 +89,15 @@ def simulate_many(
     recording: Recording | None = None,
     progress: Progress | None = None,
 ) -> list[Flood]:
-    """Run several events: one after another on the CPU, and side by side on a GPU."""
+    """Return a flood for each of `forcings`: in turn on the CPU, side by side on a GPU.
+
+    The other arguments, and the errors, are those of `simulate`.
+    """
     solver = _Solver(domain, scheme, device, threads, recording or Recording())
     return [flood for batch in solver.batches(forcings) for flood in solver.solve(batch, progress)]
 
 
-def _times(duration_s: float, interval_s: float) -> NDArray[np.float64]:
+def _times(duration_s: float, interval_s: float) -> Floats:
     return np.append(
         np.arange(0, duration_s * (1 - 1e-9), interval_s, dtype=np.float64), duration_s
     )
@@ -143,7 +158,7 @@ class _Solver:
             for run, start in zip(runs, before, strict=True)
         ]
 
-    def _engine(self, runs: Sequence[Run]) -> _Engine:
+    def _engine(self, runs: Sequence[Arrays]) -> _Engine:
         if self._on_gpu:
             from simulator.cuda import CudaEngine
 
@@ -155,7 +170,7 @@ class _Solver:
     def _advance(
         self,
         engine: _Engine,
-        runs: Sequence[Run],
+        runs: Sequence[Arrays],
         progress: Progress | None,
         pause_s: float = np.inf,
     ) -> None:
@@ -174,7 +189,7 @@ class _Solver:
         engine.fetch()
 
     def _snapshot(
-        self, engine: _Engine, run: Run, time_s: float, progress: Progress | None
+        self, engine: _Engine, run: Arrays, time_s: float, progress: Progress | None
     ) -> Snapshot:
         """A copy takes the short steps that land on the time, so the run itself never notices."""
         stop_s = run.clock["start"][0] + time_s

@@ -28,7 +28,7 @@ _Table = NDArray[Any]
 
 
 def pack_structures(domain: Domain, frame: Frame, ground: _Table, tables: _Table) -> dict[str, Any]:
-    """The sparse fields of a Run. Faces that they take over are shut in `ground`."""
+    """The sparse arrays of a run. Faces that they take over are shut in `ground`."""
     packer = _Packer(domain, frame, ground, tables)
     edges = np.concatenate([packer.boundaries(), packer.weirs()])
     edges = edges[np.argsort(edges["face"], kind="stable")]

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import Domain, LevelBoundary
 from simulator.flood import Flood, Map, Snapshot, UnstableError, Volumes
 from simulator.frame import Frame
 from simulator.kernels import layout
-from simulator.kernels.layout import BLOCK, Run
+from simulator.kernels.layout import BLOCK, Arrays
 from simulator.packing import final_state
 from simulator.schemes import GODUNOV, Scheme
 
@@ -18,18 +18,18 @@ _TOO_FAST_DEPTH_M = 0.1
 _TOO_FAST_SHARE = 0.02
 
 
-def _cover(run: Run, domain: Domain) -> Any:
+def _cover(run: Arrays, domain: Domain) -> Any:
     return run.ground[layout.COVER] if domain.subgrid else 1
 
 
-def stores(run: Run, domain: Domain) -> NDArray[np.float64]:
+def stores(run: Arrays, domain: Domain) -> Floats:
     """Volumes on the ground, in the soil and down the drains."""
     losses = [plane * _cover(run, domain) for plane in run.losses[:: layout.DRAINED]]
     sums = [plane.sum(dtype=np.float64) for plane in (run.water[layout.DEPTH], *losses)]
     return np.pad(sums, (0, 3 - len(sums))) * domain.cell_area_m2
 
 
-def _volumes(run: Run, domain: Domain, before: NDArray[np.float64]) -> Volumes:
+def _volumes(run: Arrays, domain: Domain, before: Floats) -> Volumes:
     after, open_to_rain = stores(run, domain), run.ground[layout.ACTIVE] * _cover(run, domain)
     cells: Any = [open_to_rain.sum(dtype=np.float64)]
     if len(run.rain_columns):
@@ -46,7 +46,7 @@ def _volumes(run: Run, domain: Domain, before: NDArray[np.float64]) -> Volumes:
     )
 
 
-def _unstable(run: Run, frame: Frame) -> UnstableError:
+def _unstable(run: Arrays, frame: Frame) -> UnstableError:
     """Names the first cell that holds no number, or else the quickest block's wildest cell."""
     broken = np.flatnonzero(~np.isfinite(run.water[: layout.FLOW + 2]).all(axis=0))
     first = int(np.argmax(run.pace)) * BLOCK
@@ -56,7 +56,7 @@ def _unstable(run: Run, frame: Frame) -> UnstableError:
 
 
 def read_flood(
-    run: Run, domain: Domain, scheme: Scheme, before: NDArray[np.float64], seconds: float
+    run: Arrays, domain: Domain, scheme: Scheme, before: Floats, seconds: float
 ) -> Flood:
     frame, clock, volumes = Frame(domain), run.clock[0], _volumes(run, domain, before)
     if clock["unstable"] or not volumes.error < _MOST_VOLUME_ERROR:
@@ -81,7 +81,7 @@ def read_flood(
     )
 
 
-def read_snapshot(run: Run, domain: Domain, scheme: Scheme) -> Snapshot:
+def read_snapshot(run: Arrays, domain: Domain, scheme: Scheme) -> Snapshot:
     frame, clock, depth_m = Frame(domain), run.clock[0], run.water[layout.DEPTH]
     if clock["unstable"] or not np.isfinite(depth_m).all():
         raise _unstable(run, frame)
@@ -110,7 +110,7 @@ def _with_rim(depth_m: Map, domain: Domain) -> Map:
     return depth_m
 
 
-def _speed_notes(run: Run) -> tuple[str, ...]:
+def _speed_notes(run: Arrays) -> tuple[str, ...]:
     flooded = run.water[layout.PEAK].reshape(-1, BLOCK).max(axis=1) > _TOO_FAST_DEPTH_M
     share = (run.too_fast > _TOO_FAST_DEPTH_M).sum() / (flooded.sum() or 1)
     if share < _TOO_FAST_SHARE:

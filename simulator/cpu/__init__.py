@@ -15,29 +15,29 @@ import numpy as np
 from numba import njit, typeof
 
 from simulator import schemes
-from simulator.compiler import Compiler, Function, source_digest
+from simulator.compiler import Compiler, Kernel, source_digest
 from simulator.cpu import lanes
 from simulator.cpu.atomics import add, claim, give_way, read
 from simulator.cpu.reference import by_reference
-from simulator.cpu.tasks import LIST_DUE, Planner, Schedule
-from simulator.kernels.layout import BLOCK, Run
+from simulator.cpu.tasks import LIST_DUE, Schedule, Scheduler
+from simulator.kernels.layout import BLOCK, Arrays
 from simulator.kernels.rounds import (
+    add_source,
+    advance_links,
     cell_stride,
     cells,
+    choose_step,
+    choose_stride,
     close_round,
     column_faces,
     edge_faces,
-    force,
-    plan_round,
-    pour_source,
     prepare_cells,
     rain_column,
-    rate_block,
+    record_maps,
+    reduce_cfl,
     row_faces,
     runoff_cells,
-    survey_block,
-    watch_cells,
-    work_links,
+    sample_forcing,
 )
 from simulator.schemes import Scheme
 
@@ -49,7 +49,7 @@ _COMPILING = threading.Lock()
 
 
 def _work(
-    arrays: Run,
+    arrays: Arrays,
     plan: Schedule,
     next_due: Any,
     counters: Any,
@@ -78,7 +78,7 @@ def _work(
                     add(counters, _DONE, 1)
 
 
-def _do(run: Run, next_due: Any, kind: int, step: int, first: int, last: int) -> None:  # noqa: C901
+def _do(run: Arrays, next_due: Any, kind: int, step: int, first: int, last: int) -> None:  # noqa: C901
     """A loop for each pass, so that each is compiled in line."""
     due = next_due[3 if step == 0 else 2 if step == 4 else 1 - step % 2]
     k = due[min(first, len(due) - 1)]
@@ -104,33 +104,33 @@ def _do(run: Run, next_due: Any, kind: int, step: int, first: int, last: int) ->
             runoff_cells(run, run.blocks[k] * BLOCK, step)
     elif kind == schemes.WATCH:
         for k in range(first, last):
-            watch_cells(run, run.blocks[k] * BLOCK, step)
+            record_maps(run, run.blocks[k] * BLOCK, step)
     elif kind == schemes.EDGE_FACES:
         for k in range(first, last):
             edge_faces(run, k, step)
     elif kind == schemes.SURVEY:
         for k in range(first, last):
-            survey_block(run, k, step)
+            reduce_cfl(run, k, step)
     elif kind == schemes.RATE:
         for k in range(first, last):
-            rate_block(run, k, step)
+            choose_stride(run, k, step)
     elif kind == schemes.RAIN:
         for k in range(first, last):
             rain_column(run, k, step)
     elif kind == schemes.POUR:
         for k in range(first, last):
-            pour_source(run, k, step)
+            add_source(run, k, step)
     elif kind == schemes.LINK:
-        work_links(run, 0, step)
+        advance_links(run, 0, step)
     elif kind == schemes.PLAN:
-        plan_round(run, 0, step)
+        choose_step(run, 0, step)
     elif kind == schemes.FORCE:
-        force(run, 0, step)
+        sample_forcing(run, 0, step)
     else:
         close_round(run, 0, step)
 
 
-def _list_due(run: Run, next_due: Any, first: int, last: int) -> None:
+def _list_due(run: Arrays, next_due: Any, first: int, last: int) -> None:
     """Row r leads from each block to the next whose stride is at most 2^r, so that the many
     blocks which sit a step out cost nothing. Each slice ends its own chains."""
     one = two = four = last
@@ -146,7 +146,7 @@ def _list_due(run: Run, next_due: Any, first: int, last: int) -> None:
 
 @cache
 def _compiled(scheme: Scheme) -> Any:
-    def inner(function: Function) -> Function:
+    def inner(function: Kernel) -> Kernel:
         return njit(function, **_INLINED)
 
     singly = Compiler(inner, {**lanes.ONE_CELL, **scheme.swaps})
@@ -161,16 +161,16 @@ def _compiled(scheme: Scheme) -> Any:
 class CpuEngine:
     """Advances one run in place."""
 
-    def __init__(self, run: Run, scheme: Scheme, threads: int) -> None:
+    def __init__(self, run: Arrays, scheme: Scheme, threads: int) -> None:
         self._run, self._threads = run, min(threads, os.cpu_count() or 1)
-        self._planner = Planner(run, scheme, self._threads)
+        self._scheduler = Scheduler(run, scheme, self._threads)
         self._next_due = np.tile(np.arange(len(run.blocks) + 1, dtype=np.uint32), (4, 1))
         with _COMPILING:
             self._work = _compiled(scheme)
             self._work.compile(tuple(typeof(value) for value in (*self._shared(0), 0, 1)))
 
     def _shared(self, count: int) -> tuple[Any, ...]:
-        plan = self._planner.plan()
+        plan = self._scheduler.plan()
         counters = np.zeros(_CLAIMS + len(plan.tasks), np.int64)
         return self._run, plan, self._next_due, counters, count
 

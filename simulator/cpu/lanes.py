@@ -28,13 +28,13 @@ class Lanes(types.Type):
     """A block of numbers."""
 
 
-class Mask(types.Type):
+class LaneMask(types.Type):
     """A block of truth values."""
 
 
-_LANES, _MASK = Lanes("Lanes"), Mask("Mask")
+_LANES, _MASK = Lanes("Lanes"), LaneMask("LaneMask")
 register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-register_model(Mask)(
+register_model(LaneMask)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), BLOCK))
 )
 

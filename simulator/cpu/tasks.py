@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.kernels.layout import BLOCK, DEPTH, LONG_ROUND, Run
+from simulator.kernels.layout import BLOCK, DEPTH, LONG_ROUND, Arrays
 from simulator.schemes import CELLS, EDGES, PASSES, RATE, SOURCES, Scheme, item_count
 
 LIST_DUE = len(PASSES)
@@ -43,10 +43,10 @@ class Schedule(NamedTuple):
     slices: NDArray[Any]
 
 
-class Planner:
+class Scheduler:
     """Plans the rounds of a run, and plans again when the flood has shifted the work."""
 
-    def __init__(self, run: Run, scheme: Scheme, threads: int) -> None:
+    def __init__(self, run: Arrays, scheme: Scheme, threads: int) -> None:
         self._run, self._scheme, self._rows = run, scheme, _Rows(run)
         most = max(len(run.blocks) // _FEWEST_SHARED, 1)
         self._bands = 1 if threads == 1 else min(_BANDS_PER_THREAD * threads, most)
@@ -98,7 +98,7 @@ class Planner:
 
 
 class _Rows:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Arrays) -> None:
         width = int(run.setup["width"][0])
         self._count = run.ground.shape[1] // width + 1
         starts = width * np.arange(self._count + 1)

@@ -10,9 +10,9 @@ from simulator.kernels.inertial import (
     face_pace,
     face_section,
     face_step,
+    limit_outflow,
     load_stage,
     next_flow,
-    within_supply,
 )
 from simulator.kernels.layout import (
     BLOCK,
@@ -23,37 +23,37 @@ from simulator.kernels.layout import (
     LEVEL,
     RISE,
     WEIR,
-    Run,
+    Arrays,
 )
-from simulator.kernels.physics import GRAVITY_M_S2, TINY, normal_flow, resisted, weir_flow
+from simulator.kernels.physics import GRAVITY_M_S2, TINY, implicit_drag, normal_flow, weir_flow
 from simulator.kernels.primitives import Real, maximum, minimum, raise_to, sqrt
 
 BOTTOMLESS_M = 1e6
 _FIRST_WET_M = 0.01
 
 
-def cell_before(run: Run, edge: Any) -> int:
+def cell_before(run: Arrays, edge: Any) -> int:
     return edge.face - (1 if edge.axis == 0 else run.setup[0].width)
 
 
-def inner_cell(run: Run, edge: Any) -> int:
+def inner_cell(run: Arrays, edge: Any) -> int:
     return edge.face if edge.inward > 0.0 else cell_before(run, edge)
 
 
-def outer_stage(run: Run, edge: Any, step: int) -> Real:
+def outer_stage(run: Arrays, edge: Any, step: int) -> Real:
     """The given level above the bed beyond a level boundary."""
     first, second = run.level_now[step, edge.column], run.level_now[step, edge.second_column]
     return maximum(float32(first + edge.weight * (second - first) - edge.bed), 0.0)
 
 
-def given_inflow(run: Run, e: int, step: int) -> Real:
+def given_inflow(run: Arrays, e: int, step: int) -> Real:
     """This face's part of a discharge boundary, in m²/s."""
     edge = run.edges[e]
     total_m3_s = float32(run.discharge_now[step, edge.column])
     return total_m3_s * run.edge_state[e].share * run.setup[0].per_size[1 - edge.axis]
 
 
-def crest_now(run: Run, edge: Any) -> Real:
+def crest_now(run: Arrays, edge: Any) -> Real:
     if edge.trigger < 0:
         return edge.crest
     moved = run.moved[edge.trigger]
@@ -61,7 +61,7 @@ def crest_now(run: Run, edge: Any) -> Real:
 
 
 def flow_over_crest(
-    run: Run, edge: Any, flow: Real, before_m: Real, after_m: Real, step_s: Real
+    run: Arrays, edge: Any, flow: Real, before_m: Real, after_m: Real, step_s: Real
 ) -> Real:
     """Flow over a weir one step later, for the heads on its two sides.
 
@@ -75,17 +75,17 @@ def flow_over_crest(
     steady = edge.coefficient * edge.length_ratio * weir_flow(upper, upper - drop)
     pull = GRAVITY_M_S2 * upper * step_s * run.setup[0].per_size[edge.axis]
     pushed = flow + pull * (maximum(before_m, 0.0) - maximum(after_m, 0.0))
-    return resisted(pushed, 1.0, pull * drop / (steady * steady + TINY))
+    return implicit_drag(pushed, 1.0, pull * drop / (steady * steady + TINY))
 
 
-def tally(run: Run, e: int, flow: Real, step_s: Real) -> None:
+def tally(run: Arrays, e: int, flow: Real, step_s: Real) -> None:
     edge, state = run.edges[e], run.edge_state[e]
     volume_m3 = edge.inward * flow * step_s * run.setup[0].cell_size[1 - edge.axis]
     state.gained += maximum(volume_m3, 0.0)
     state.lost += maximum(-volume_m3, 0.0)
 
 
-def advance_edge(run: Run, e: int, stride: Real, step: int) -> None:
+def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
     """The inertial scheme's flow through one boundary face or weir."""
     edge, setup, clock = run.edges[e], run.setup[0], run.clock[0]
     axis, i, back = edge.axis, edge.face, cell_before(run, edge)
@@ -109,7 +109,7 @@ def advance_edge(run: Run, e: int, stride: Real, step: int) -> None:
         run.water[FLOW + axis, i] = 0.0
         return
     limit = FACE_SHARE * setup.cell_size[axis] / step_s
-    flow = within_supply(flow, held_before, held_after, limit)
+    flow = limit_outflow(flow, held_before, held_after, limit)
     run.water[FLOW + axis, i] = flow
     speed = 0.0 if edge.kind == DISCHARGE else abs(flow) / depth
     raise_to(run.pace, i // BLOCK, face_pace(run, axis, maximum(head, 0.0), speed))
@@ -118,7 +118,7 @@ def advance_edge(run: Run, e: int, stride: Real, step: int) -> None:
 
 
 def _wet_edge_flow(
-    run: Run,
+    run: Arrays,
     edge: Any,
     before_m: Real,
     after_m: Real,
@@ -149,7 +149,7 @@ def _wet_edge_flow(
     return flow
 
 
-def share_discharges(run: Run) -> None:
+def share_discharges(run: Arrays) -> None:
     """Spread each discharge boundary over its faces as a level water surface would carry it."""
     first = 0
     for last in range(1, len(run.inflows) + 1):
@@ -159,7 +159,7 @@ def share_discharges(run: Run) -> None:
             first = last
 
 
-def _share_discharge(run: Run, first: int, last: int) -> None:
+def _share_discharge(run: Arrays, first: int, last: int) -> None:
     lowest = run.edges[run.inflows[first]].bed
     for k in range(first, last):
         lowest = min(lowest, run.edges[run.inflows[k]].bed)

@@ -19,9 +19,15 @@ from simulator.kernels.layout import (
     OWED,
     PEAK,
     RISE,
-    Run,
+    Arrays,
 )
-from simulator.kernels.physics import GRAVITY_M_S2, TINY, inverse_power_7_3, resisted, wind_share
+from simulator.kernels.physics import (
+    GRAVITY_M_S2,
+    TINY,
+    implicit_drag,
+    inverse_power_7_3,
+    wind_share,
+)
 from simulator.kernels.primitives import (
     Real,
     anywhere,
@@ -51,7 +57,7 @@ PLANES = ALONG_FLUX + 2
 COURANT = 0.85
 _STILL_M_S = 1e-10
 
-Side = tuple[Real, Real, Real]
+FaceState = tuple[Real, Real, Real]
 """Depth, velocity through the face and velocity along it."""
 Fluxes = tuple[Real, Real, Real, Real]
 """Mass, normal momentum as the cells before and after the face feel it, and momentum along it."""
@@ -61,7 +67,7 @@ def minmod(first: Real, second: Real) -> Real:
     return maximum(minimum(first, second), minimum(maximum(first, second), 0.0))
 
 
-def hllc(before: Side, after: Side) -> Fluxes:
+def hllc(before: FaceState, after: FaceState) -> Fluxes:
     """Fluxes between two states on one bed (Toro 2001)."""
     h_l, u_l, v_l = before
     h_r, u_r, v_r = after
@@ -81,7 +87,7 @@ def hllc(before: Side, after: Side) -> Fluxes:
     return mass, carried + from_r * pressure, carried - from_l * pressure, along
 
 
-def step_fluxes(before: Side, after: Side, rise_m: Real) -> Fluxes:
+def step_fluxes(before: FaceState, after: FaceState, rise_m: Real) -> Fluxes:
     """Fluxes between two states whose beds differ."""
     h_l, u_l, v_l = before
     h_r, u_r, v_r = after
@@ -103,18 +109,18 @@ def with_friction(
     u: Real, v: Real, depth_m: Real, friction: Real, step_s: Real
 ) -> tuple[Real, Real]:
     drag = friction * step_s * depth_m * inverse_power_7_3(depth_m)
-    kept = resisted(1.0, 1.0, drag * sqrt(u * u + v * v))
+    kept = implicit_drag(1.0, 1.0, drag * sqrt(u * u + v * v))
     return u * kept, v * kept
 
 
-def cell_pace(run: Run, depth_m: Real, u: Real, v: Real) -> Real:
-    """1 / (the longest step that a cell can take)²."""
+def cell_pace(run: Arrays, depth_m: Real, u: Real, v: Real) -> Real:
+    """1 / (the longest step that the CFL condition allows a cell)²."""
     per_size, wave = run.setup[0].per_size, sqrt(GRAVITY_M_S2 * depth_m)
     pace = ((abs(u) + wave) * per_size[0] + (abs(v) + wave) * per_size[1]) * (1.0 / COURANT)
     return pace * pace
 
 
-def _slopes(run: Run, axis: int, i: int, back: int, wet: Real) -> tuple[Real, Real, Real, Real]:
+def _slopes(run: Arrays, axis: int, i: int, back: int, wet: Real) -> tuple[Real, Real, Real, Real]:
     water, ground = run.water, run.ground
     shut = minimum(load(ground, FRICTION + axis, i), load(ground, FRICTION + axis, i + back))
     half = where(shut < 0.0, 0.0, 0.5 * wet)
@@ -141,7 +147,7 @@ def _differences(water: Real, plane: int, i: int, back: int) -> tuple[Real, Real
     return here - load(water, plane, i - back), load(water, plane, i + back) - here
 
 
-def prepare_cell(run: Run, i: int) -> None:
+def prepare_cell(run: Arrays, i: int) -> None:
     """Find a cell's slopes, and its state half a step ahead."""
     setup, water, step_s = run.setup[0], run.water, run.clock[0].step
     h = load(water, DEPTH, i)
@@ -165,7 +171,7 @@ def prepare_cell(run: Run, i: int) -> None:
     store(water, HALF_VELOCITY + 1, i, wet * half_v)
 
 
-def side_of(run: Run, axis: int, i: int, towards: Real) -> Side:
+def side_of(run: Arrays, axis: int, i: int, towards: Real) -> FaceState:
     """A cell's state on its next (+1) or previous (-1) face."""
     water = run.water
     depth = load(water, HALF_DEPTH, i) + towards * load(water, DEPTH_SLOPE + axis, i)
@@ -176,11 +182,11 @@ def side_of(run: Run, axis: int, i: int, towards: Real) -> Side:
     )
 
 
-def _bed_slope(run: Run, axis: int, i: int) -> Real:
+def _bed_slope(run: Arrays, axis: int, i: int) -> Real:
     return load(run.water, LEVEL_SLOPE + axis, i) - load(run.water, DEPTH_SLOPE + axis, i)
 
 
-def advance_face(run: Run, axis: int, i: int, stride: Real, measure: bool) -> None:
+def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) -> None:
     water, back = run.water, i - (1 if axis == 0 else run.setup[0].width)
     stale = abs(load(water, MASS_FLUX + axis, i)) + abs(load(water, PUSH_BEFORE + axis, i))
     stale = stale + abs(load(water, PUSH_AFTER + axis, i))
@@ -197,14 +203,14 @@ def advance_face(run: Run, axis: int, i: int, stride: Real, measure: bool) -> No
     store_fluxes(run, axis, i, (mass, push_l, push_r, along))
 
 
-def store_fluxes(run: Run, axis: int, i: int, fluxes: Fluxes) -> None:
+def store_fluxes(run: Arrays, axis: int, i: int, fluxes: Fluxes) -> None:
     store(run.water, MASS_FLUX + axis, i, fluxes[0])
     store(run.water, PUSH_BEFORE + axis, i, fluxes[1])
     store(run.water, PUSH_AFTER + axis, i, fluxes[2])
     store(run.water, ALONG_FLUX + axis, i, fluxes[3])
 
 
-def _momentum(run: Run, axis: int, i: int, depth_m: Real) -> Real:
+def _momentum(run: Arrays, axis: int, i: int, depth_m: Real) -> Real:
     """A cell's momentum along an axis at the end of the step, before friction."""
     setup, clock, water = run.setup[0], run.clock[0], run.water
     onward, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
@@ -219,7 +225,7 @@ def _momentum(run: Run, axis: int, i: int, depth_m: Real) -> Real:
     return depth_m * load(water, VELOCITY + axis, i) + clock.step * force
 
 
-def advance_cell(run: Run, i: int, stride: Real, measure: bool) -> None:
+def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     setup, water, step_s = run.setup[0], run.water, run.clock[0].step
     across = load(water, MASS_FLUX, i) - load(water, MASS_FLUX, i + 1)
     down = load(water, MASS_FLUX + 1, i) - load(water, MASS_FLUX + 1, i + setup.width)
@@ -240,5 +246,5 @@ def advance_cell(run: Run, i: int, stride: Real, measure: bool) -> None:
         raise_to(run.pace, i // BLOCK, cell_pace(run, new, u, v))
 
 
-def cell_velocity(run: Run, axis: int, i: int) -> Real:
+def cell_velocity(run: Arrays, axis: int, i: int) -> Real:
     return load(run.water, VELOCITY + axis, i)

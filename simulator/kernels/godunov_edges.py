@@ -12,16 +12,16 @@ from simulator.kernels.edges import (
     tally,
 )
 from simulator.kernels.godunov import (
+    FaceState,
     Fluxes,
-    Side,
     cell_pace,
     side_of,
     step_fluxes,
     store_fluxes,
     wall_push,
 )
-from simulator.kernels.inertial import FACE_SHARE, within_supply
-from simulator.kernels.layout import BLOCK, DISCHARGE, FREE_FALL, LEVEL, RISE, WEIR, Run
+from simulator.kernels.inertial import FACE_SHARE, limit_outflow
+from simulator.kernels.layout import BLOCK, DISCHARGE, FREE_FALL, LEVEL, RISE, WEIR, Arrays
 from simulator.kernels.physics import GRAVITY_M_S2, TINY, normal_flow
 from simulator.kernels.primitives import (
     Real,
@@ -33,7 +33,7 @@ from simulator.kernels.primitives import (
 )
 
 
-def advance_edge(run: Run, e: int, stride: Real, step: int) -> None:
+def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
     edge, state, step_s = run.edges[e], run.edge_state[e], run.clock[0].step
     before = side_of(run, edge.axis, cell_before(run, edge), 1.0)
     after = side_of(run, edge.axis, edge.face, -1.0)
@@ -53,7 +53,7 @@ def advance_edge(run: Run, e: int, stride: Real, step: int) -> None:
         tally(run, e, fluxes[0], step_s)
 
 
-def _level_state(run: Run, edge: Any, inner: Side, rise_m: Real, step: int) -> Side:
+def _level_state(run: Arrays, edge: Any, inner: FaceState, rise_m: Real, step: int) -> FaceState:
     """The state beyond a level boundary that carries the outgoing wave on unchanged."""
     depth = outer_stage(run, edge, step)
     wave = sqrt(GRAVITY_M_S2 * depth)
@@ -62,7 +62,7 @@ def _level_state(run: Run, edge: Any, inner: Side, rise_m: Real, step: int) -> S
     return depth, edge.inward * inflow, 0.0
 
 
-def _set_flow(run: Run, e: int, before_m: Real, after_m: Real, rise_m: Real, step: int) -> Real:
+def _set_flow(run: Arrays, e: int, before_m: Real, after_m: Real, rise_m: Real, step: int) -> Real:
     edge, step_s = run.edges[e], run.clock[0].step
     if edge.kind == WEIR:
         crest = crest_now(run, edge)
@@ -76,12 +76,12 @@ def _set_flow(run: Run, e: int, before_m: Real, after_m: Real, rise_m: Real, ste
     else:
         depth = maximum(before_m + after_m, run.setup[0].dry_depth)
         flow = -edge.inward * normal_flow(depth, edge.weight, edge.friction)
-    return within_supply(
+    return limit_outflow(
         flow, before_m, after_m, 2.0 * FACE_SHARE * run.setup[0].cell_size[edge.axis] / step_s
     )
 
 
-def _fluxes_of(flow: Real, before: Side, after: Side) -> Fluxes:
+def _fluxes_of(flow: Real, before: FaceState, after: FaceState) -> Fluxes:
     """The fluxes of a face whose flow is given: a wall that leaks just that much."""
     root = rough_inverse_cube_root(GRAVITY_M_S2 * abs(flow) + TINY)
     critical_m_s = GRAVITY_M_S2 * abs(flow) * root * root

@@ -18,14 +18,14 @@ from simulator.kernels.layout import (
     PEAK,
     RISE,
     SHUT,
-    Run,
+    Arrays,
 )
 from simulator.kernels.physics import (
     GRAVITY_M_S2,
-    add_exactly,
+    compensated_add,
     head_over_sill,
+    implicit_drag,
     inverse_power_7_3,
-    resisted,
     wind_share,
 )
 from simulator.kernels.primitives import (
@@ -61,22 +61,22 @@ def next_flow(
     """Flow through a face one step later. `along` is the flow parallel to the face."""
     drag = friction * step_s * inverse_power_7_3(depth_m)
     sideways = sqrt(flow * flow + along * along) - abs(flow)
-    return resisted(flow + step_s * push_m2_s2, 1.0 + drag * sideways, drag)
+    return implicit_drag(flow + step_s * push_m2_s2, 1.0 + drag * sideways, drag)
 
 
-def within_supply(flow: Real, before_m: Real, after_m: Real, speed_limit_m_s: Real) -> Real:
+def limit_outflow(flow: Real, before_m: Real, after_m: Real, speed_limit_m_s: Real) -> Real:
     return maximum(minimum(flow, before_m * speed_limit_m_s), -speed_limit_m_s * after_m)
 
 
-def face_pace(run: Run, axis: int, head_m: Real, velocity_m_s: Real) -> Real:
-    """1 / (the longest step that a face can take)²."""
+def face_pace(run: Arrays, axis: int, head_m: Real, velocity_m_s: Real) -> Real:
+    """1 / (the longest step that the CFL condition allows a face)²."""
     setup = run.setup[0]
     waves = head_m * (setup.wave_factor * setup.wave_factor * (GRAVITY_M_S2 / COURANT / COURANT))
     travel = velocity_m_s * (setup.per_size[axis] * (1.0 / _TRAVEL))
     return maximum(waves, travel * travel)
 
 
-def advance_face(run: Run, axis: int, i: int, stride: Real, measure: bool) -> None:
+def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) -> None:
     setup, clock, water = run.setup[0], run.clock[0], run.water
     back, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
     before, after = load_stage(run, i - back), load_stage(run, i)
@@ -99,12 +99,12 @@ def advance_face(run: Run, axis: int, i: int, stride: Real, measure: bool) -> No
     if clock.wind[axis] != 0.0:
         push = push + clock.wind[axis] * wind_share(depth)
     if setup.smoothing > 0.0:
-        push = push + clock.smoothing * _unevenness(run, axis, i, back, flow)
+        push = push + clock.smoothing * _diffusion(run, axis, i, back, flow)
     step_s = face_step(run, i, i - back, depth, clock.step * stride)
     flow = next_flow(flow, along, depth, push, abs(friction), step_s)
 
     limit = FACE_SHARE * setup.cell_size[axis] * clock.per_step / stride
-    flow = within_supply(flow, load(water, DEPTH, i - back), load(water, DEPTH, i), limit)
+    flow = limit_outflow(flow, load(water, DEPTH, i - back), load(water, DEPTH, i), limit)
     flowing = (head > setup.dry_depth) & (abs(flow) > _STILL_M2_S)
     flow = where(flowing, flow, 0.0)
     shut = load(run.ground, FRICTION + axis, i) <= SHUT
@@ -114,23 +114,23 @@ def advance_face(run: Run, axis: int, i: int, stride: Real, measure: bool) -> No
         raise_to(run.pace, i // BLOCK, where(load(run.ground, FRICTION + axis, i) < 0.0, 0.0, pace))
 
 
-def _unevenness(run: Run, axis: int, i: int, back: int, flow: Real) -> Real:
+def _diffusion(run: Arrays, axis: int, i: int, back: int, flow: Real) -> Real:
     """The mean of the flows before and after a face less its own, where both are flowing."""
     plane = _last_flow(run) + axis
     behind, ahead = load(run.water, plane, i - back), load(run.water, plane, i + back)
     return where(abs(behind * ahead) > _STILL_M2_S, 0.5 * (behind + ahead) - flow, 0.0)
 
 
-def _last_flow(run: Run) -> int:
+def _last_flow(run: Arrays) -> int:
     """Two more planes hold a copy of the flows, so that no face reads what another is writing."""
     return len(run.water) - 2
 
 
-def prepare_cell(run: Run, i: int) -> None:
+def prepare_cell(run: Arrays, i: int) -> None:
     """A leapfrog needs no predictor."""
 
 
-def advance_cell(run: Run, i: int, stride: Real, measure: bool) -> None:
+def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     setup, water = run.setup[0], run.water
     step_s = run.clock[0].step * stride
     across = load(water, FLOW, i) - load(water, FLOW, i + 1)
@@ -145,20 +145,20 @@ def advance_cell(run: Run, i: int, stride: Real, measure: bool) -> None:
     store(water, PEAK, i, maximum(load(water, PEAK, i), after))
 
 
-def add_water(run: Run, i: int, gain_m: Real) -> Real:
+def add_water(run: Arrays, i: int, gain_m: Real) -> Real:
     """Add to a cell's water, and return its level above its bed."""
-    depth, owed = add_exactly(load(run.water, DEPTH, i), gain_m + load(run.water, OWED, i))
+    depth, owed = compensated_add(load(run.water, DEPTH, i), gain_m + load(run.water, OWED, i))
     store(run.water, DEPTH, i, depth)
     store(run.water, OWED, i, owed)
     return depth
 
 
-def cell_velocity(run: Run, axis: int, i: int) -> Real:
+def cell_velocity(run: Arrays, axis: int, i: int) -> Real:
     back = 1 if axis == 0 else run.setup[0].width
     return 0.5 * (_face_velocity(run, axis, i, back) + _face_velocity(run, axis, i + back, back))
 
 
-def _face_velocity(run: Run, axis: int, i: int, back: int) -> Real:
+def _face_velocity(run: Arrays, axis: int, i: int, back: int) -> Real:
     # Over the deeper cell, since flow that falls into a thin film has not yet reached its speed.
     depth = maximum(load(run.water, DEPTH, i - back), load(run.water, DEPTH, i))
     return load(run.water, FLOW + axis, i) / maximum(depth, 1e-6)
@@ -167,30 +167,30 @@ def _face_velocity(run: Run, axis: int, i: int, back: int) -> Real:
 # On a plain grid a cell is a flat box. The subgrid scheme replaces what follows, and add_water.
 
 
-def load_stage(run: Run, i: int) -> Real:
+def load_stage(run: Arrays, i: int) -> Real:
     """Water level above the cell's bed."""
     return load(run.water, DEPTH, i)
 
 
-def stiffness(run: Run, i: int) -> Real:
+def stiffness(run: Arrays, i: int) -> Real:
     """Rise in level per rise in volume per area."""
     return 1.0
 
 
-def cover(run: Run, i: int) -> Real:
+def cover(run: Arrays, i: int) -> Real:
     """The share of the cell that is ground in the model, and catches rain."""
     return 1.0
 
 
-def face_head(run: Run, axis: int, i: int, before_m: Real, after_m: Real, rise_m: Real) -> Real:
+def face_head(run: Arrays, axis: int, i: int, before_m: Real, after_m: Real, rise_m: Real) -> Real:
     return head_over_sill(before_m, after_m, rise_m)
 
 
-def face_section(run: Run, axis: int, i: int, head_m: Real, friction: Real) -> tuple[Real, Real]:
+def face_section(run: Arrays, axis: int, i: int, head_m: Real, friction: Real) -> tuple[Real, Real]:
     """Wet area per width of face, and its g n²."""
     return head_m, friction
 
 
-def face_step(run: Run, i: int, back: int, depth_m: Real, step_s: Real) -> Real:
+def face_step(run: Arrays, i: int, back: int, depth_m: Real, step_s: Real) -> Real:
     """The time over which a face's flow answers to the forces on it in one step."""
     return step_s

@@ -132,7 +132,7 @@ TRIGGER = _record(
 )
 
 
-class Run(NamedTuple):
+class Arrays(NamedTuple):
     """The arrays of one run. Those from `clock` on belong to one event."""
 
     setup: Any
@@ -171,5 +171,5 @@ class Run(NamedTuple):
     sample_times: Any
 
 
-FIRST_OF_EVENT = Run._fields.index("clock")
-CHANGING = Run._fields[FIRST_OF_EVENT : Run._fields.index("levels")]
+FIRST_OF_EVENT = Arrays._fields.index("clock")
+CHANGING = Arrays._fields[FIRST_OF_EVENT : Arrays._fields.index("levels")]

@@ -5,7 +5,7 @@ from typing import Any
 from numpy import float32
 
 from simulator.kernels.inertial import load_stage, stiffness
-from simulator.kernels.layout import CULVERT, DEPTH, OWED, PUMP, Run
+from simulator.kernels.layout import CULVERT, DEPTH, OWED, PUMP, Arrays
 from simulator.kernels.physics import weir_flow
 from simulator.kernels.primitives import Real, maximum, minimum, sqrt
 
@@ -13,7 +13,7 @@ _MOST_TAKEN = 0.5
 """Share of a cell's water that a link may take in one step."""
 
 
-def move_structures(run: Run, time_s: float) -> None:
+def move_structures(run: Arrays, time_s: float) -> None:
     for t in range(len(run.triggers)):
         trigger = run.triggers[t]
         stage = load_stage(run, trigger.cell)
@@ -27,7 +27,7 @@ def move_structures(run: Run, time_s: float) -> None:
         run.moved[t] = minimum(maximum(run.moved[t] + (travel if on else -travel), 0.0), 1.0)
 
 
-def pour(run: Run, k: int, step: int) -> None:
+def pour(run: Arrays, k: int, step: int) -> None:
     """Add one step's water from the sources in a cell. The first of them pours for all."""
     cell, setup = run.sources[k].cell, run.setup[0]
     if k > 0 and run.sources[k - 1].cell == cell:
@@ -42,7 +42,7 @@ def pour(run: Run, k: int, step: int) -> None:
         k += 1
 
 
-def advance_link(run: Run, k: int) -> None:
+def advance_link(run: Arrays, k: int) -> None:
     link, setup = run.links[k], run.setup[0]
     area_m2 = setup.cell_size[0] * setup.cell_size[1]
     moved_m = minimum(
@@ -56,11 +56,11 @@ def advance_link(run: Run, k: int) -> None:
     run.water[OWED, link.inlet] -= moved_m
 
 
-def _spare_m(run: Run, cell: int) -> Real:
+def _spare_m(run: Arrays, cell: int) -> Real:
     return _MOST_TAKEN * maximum(run.water[DEPTH, cell] + run.water[OWED, cell], 0.0)
 
 
-def _wanted_depth(run: Run, link: Any, step_per_area: Real) -> Real:
+def _wanted_depth(run: Arrays, link: Any, step_per_area: Real) -> Real:
     """Depth of water that the link would move from its inlet to its outlet in this step."""
     inlet_m = load_stage(run, link.inlet) - link.sill
     if link.kind == PUMP:

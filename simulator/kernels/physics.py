@@ -24,7 +24,7 @@ def inverse_power_7_3(depth_m: Real) -> Real:
     return cube * cube * root * (0.99990 + miss * (-2.33408 + miss * (3.9672 - miss * 5.5822)))
 
 
-def resisted(pushed_m2_s: Real, linear: Real, quadratic_s_m2: Real) -> Real:
+def implicit_drag(pushed_m2_s: Real, linear: Real, quadratic_s_m2: Real) -> Real:
     """The q that solves q (linear + quadratic |q|) = pushed: drag that cannot reverse a flow."""
     half = 0.5 * linear
     return pushed_m2_s / (half + sqrt(half * half + quadratic_s_m2 * abs(pushed_m2_s)))
@@ -52,8 +52,8 @@ def wind_share(depth_m: Real) -> Real:
     return minimum(depth_m * (1.0 / _FULL_WIND_DEPTH_M), 1.0)
 
 
-def add_exactly(depth_m: Real, gain_m: Real) -> tuple[Real, Real]:
-    """The new depth, and the part of the gain that rounding or an empty cell leaves owing."""
+def compensated_add(depth_m: Real, gain_m: Real) -> tuple[Real, Real]:
+    """Kahan summation: the new depth, and what rounding or an empty cell leaves owing."""
     new_m = maximum(depth_m + gain_m, 0.0)
     return new_m, gain_m - (new_m - depth_m)
 

@@ -1,9 +1,10 @@
 """The passes that make up one round of steps, and the choice of the step.
 
 Each pass is a function of (run, item, step of the round), and its items can be taken in any order
-or all at once. A deep channel sets the step, but shallow blocks take up to eight steps in one
-stride. A face's flow holds for its whole stride, and a cell keeps up with its quickest face, so
-no water is lost between blocks. After a sudden change, such as a bore, all blocks keep step.
+or all at once. Local time stepping: deep cells set the CFL limit, and a shallow block takes a
+"stride" of up to eight steps at once. A face's flow holds for its whole stride, and a cell is
+updated as often as its quickest face, so mass is conserved between blocks. After a sudden change,
+such as a bore, all blocks take the shortest step. A "pace" is the inverse of a CFL time step.
 """
 
 from typing import Any
@@ -32,7 +33,7 @@ from simulator.kernels.layout import (
     STEP_GROWTH,
     SURPRISE,
     WET_TIME,
-    Run,
+    Arrays,
 )
 from simulator.kernels.links import advance_link, move_structures, pour
 from simulator.kernels.physics import GRAVITY_M_S2
@@ -81,7 +82,7 @@ def integral(series: Any, column: int, start_s: float, stop_s: float) -> float:
     return total
 
 
-def survey_block(run: Run, item: int, step: int) -> None:
+def reduce_cfl(run: Arrays, item: int, step: int) -> None:
     block = run.blocks[item]
     pace, stride = run.pace[block], run.stride[block]
     raise_to(run.extremes, FASTEST, pace)
@@ -89,7 +90,7 @@ def survey_block(run: Run, item: int, step: int) -> None:
         raise_to(run.extremes, SURPRISE, pace * float32(stride * stride))
 
 
-def plan_round(run: Run, item: int, step: int) -> None:
+def choose_step(run: Arrays, item: int, step: int) -> None:
     """Choose the step. Every other pass is skipped once `running` is off."""
     setup, clock = run.setup[0], run.clock[0]
     pace, surprise = sqrt(run.extremes[FASTEST]), sqrt(run.extremes[SURPRISE]) * clock.free_step
@@ -124,20 +125,20 @@ def plan_round(run: Run, item: int, step: int) -> None:
     clock.watch_time = 0.5 * (clock.watched + end_s) - clock.start
 
 
-def _round_end(run: Run) -> float:
+def _round_end(run: Arrays) -> float:
     clock = run.clock[0]
     span_s = float64(clock.span)
     return clock.stop if clock.stop - clock.time < span_s * 1.00001 else clock.time + span_s
 
 
-def _too_much_at_once(run: Run, step_s: float) -> bool:
+def _too_much_at_once(run: Arrays, step_s: float) -> bool:
     clock = run.clock[0]
     span_s = clock.steps * step_s
     rain_m = integral(run.rains, len(run.rain_total), clock.time, clock.time + span_s)
     return rain_m > _MOST_RAIN_M or _pouring_pace(run, span_s) * step_s > 1.0
 
 
-def _pouring_pace(run: Run, span_s: float) -> float:
+def _pouring_pace(run: Arrays, span_s: float) -> float:
     """The pace of the depth that one round of inflow would add to a cell."""
     setup, start_s = run.setup[0], run.clock[0].time
     most_m3 = 0.0
@@ -155,7 +156,7 @@ def _pouring_pace(run: Run, span_s: float) -> float:
     return 2.0 * sqrt(GRAVITY_M_S2 * depth_m) * setup.wave_factor
 
 
-def rate_block(run: Run, item: int, step: int) -> None:
+def choose_stride(run: Arrays, item: int, step: int) -> None:
     block = run.blocks[item]
     need = sqrt(run.pace[block]) * run.clock[0].free_step
     stride = 1
@@ -165,7 +166,7 @@ def rate_block(run: Run, item: int, step: int) -> None:
     run.pace[block] = 0.0
 
 
-def rain_column(run: Run, column: int, step: int) -> None:
+def rain_column(run: Arrays, column: int, step: int) -> None:
     depth_m = integral(run.rains, column, run.clock[0].time, _round_end(run))
     run.rain_total[column] += depth_m
     run.rain_now[FALLING, column] = depth_m
@@ -173,12 +174,12 @@ def rain_column(run: Run, column: int, step: int) -> None:
     raise_to(run.extremes, HEAVIEST_RAIN, float32(depth_m))
 
 
-def runoff_cells(run: Run, i: int, step: int) -> None:
+def runoff_cells(run: Arrays, i: int, step: int) -> None:
     if has_runoff(run):
         advance_runoff(run, i)
 
 
-def force(run: Run, item: int, step: int) -> None:
+def sample_forcing(run: Arrays, item: int, step: int) -> None:
     """The mean levels and discharges of each step in the round."""
     clock = run.clock[0]
     span_s = (_round_end(run) - clock.time) / clock.steps
@@ -193,57 +194,57 @@ def force(run: Run, item: int, step: int) -> None:
             run.discharge_now[k, column] = volume_m3 / span_s
 
 
-def pour_source(run: Run, k: int, step: int) -> None:
+def add_source(run: Arrays, k: int, step: int) -> None:
     pour(run, k, step)
 
 
-def work_links(run: Run, item: int, step: int) -> None:
+def advance_links(run: Arrays, item: int, step: int) -> None:
     """Links take turns, since several may draw on one cell."""
     move_structures(run, run.clock[0].time + step * float64(run.clock[0].step))
     for k in range(len(run.links)):
         advance_link(run, k)
 
 
-def _face_stride(run: Run, i: int) -> int:
+def _face_stride(run: Arrays, i: int) -> int:
     return min(run.stride[i // BLOCK], run.clock[0].longest_stride)
 
 
-def prepare_cells(run: Run, i: int, step: int) -> None:
+def prepare_cells(run: Arrays, i: int, step: int) -> None:
     prepare_cell(run, i)
 
 
-def edge_faces(run: Run, e: int, step: int) -> None:
+def edge_faces(run: Arrays, e: int, step: int) -> None:
     stride = _face_stride(run, run.edges[e].face)
     if step & (stride - 1) == 0:
         advance_edge(run, e, float32(stride), step)
 
 
-def column_faces(run: Run, i: int, step: int) -> None:
+def column_faces(run: Arrays, i: int, step: int) -> None:
     stride = _face_stride(run, i)
     if step & (stride - 1) == 0:
         advance_face(run, 0, i, float32(stride), step + stride == run.clock[0].steps)
 
 
-def row_faces(run: Run, i: int, step: int) -> None:
+def row_faces(run: Arrays, i: int, step: int) -> None:
     stride = _face_stride(run, i)
     if step & (stride - 1) == 0:
         advance_face(run, 1, i, float32(stride), step + stride == run.clock[0].steps)
 
 
-def cell_stride(run: Run, i: int) -> int:
+def cell_stride(run: Arrays, i: int) -> int:
     """The shortest stride of a block's faces, of which some belong to the blocks beyond."""
     beyond = min(run.stride[i // BLOCK + 1], run.stride[(i + run.setup[0].width) // BLOCK])
     return min(_face_stride(run, i), beyond)
 
 
-def cells(run: Run, i: int, step: int) -> None:
+def cells(run: Arrays, i: int, step: int) -> None:
     stride = cell_stride(run, i)
     # The flows for the whole stride are known at its start, while they are still in the cache.
     if step & (stride - 1) == 0:
         advance_cell(run, i, float32(stride), step + stride == run.clock[0].steps)
 
 
-def watch_cells(run: Run, i: int, step: int) -> None:
+def record_maps(run: Arrays, i: int, step: int) -> None:
     """Bring the maps of speed, arrival and duration up to date."""
     clock, water = run.clock[0], run.water
     if clock.watch_span == 0.0:
@@ -260,7 +261,7 @@ def watch_cells(run: Run, i: int, step: int) -> None:
     raise_to(run.too_fast, i // BLOCK, where(speed * speed > GRAVITY_M_S2 * depth, depth, 0.0))
 
 
-def close_round(run: Run, item: int, step: int) -> None:
+def close_round(run: Arrays, item: int, step: int) -> None:
     """Read the gauges at the sample times that this round passed, and move the clock on."""
     clock, end_s = run.clock[0], _round_end(run)
     while clock.samples < len(run.sample_times) and run.sample_times[clock.samples] <= end_s:

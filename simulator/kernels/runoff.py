@@ -15,19 +15,19 @@ from simulator.kernels.layout import (
     NO_SOIL,
     SOAKED,
     WETNESS,
-    Run,
+    Arrays,
 )
 from simulator.kernels.physics import curve_number_loss, green_ampt_capacity, horton_capacity
 from simulator.kernels.primitives import Real, load, maximum, minimum, pick, store
 
 
-def has_runoff(run: Run) -> bool:
+def has_runoff(run: Arrays) -> bool:
     setup = run.setup[0]
     standing_water_sinks = setup.soil == HORTON or setup.soil == GREEN_AMPT or setup.drains != 0
     return standing_water_sinks or run.extremes[HEAVIEST_RAIN] > 0.0
 
 
-def advance_runoff(run: Run, i: int) -> None:
+def advance_runoff(run: Arrays, i: int) -> None:
     setup = run.setup[0]
     span_s = run.clock[0].span
     gain = _rain(run, FALLING, i)
@@ -40,18 +40,18 @@ def advance_runoff(run: Run, i: int) -> None:
     add_water(run, i, gain * cover(run, i))
 
 
-def _standing(run: Run, i: int) -> Real:
+def _standing(run: Arrays, i: int) -> Real:
     return load(run.water, DEPTH, i) / cover(run, i)
 
 
-def _rain(run: Run, row: int, i: int) -> Real:
+def _rain(run: Arrays, row: int, i: int) -> Real:
     active = load(run.ground, ACTIVE, i)
     if run.setup[0].gridded_rain:
         return active * pick(run.rain_now, row, load(run.rain_columns, 0, i))
     return active * run.rain_now[row, 0]
 
 
-def _infiltration(run: Run, i: int, rain_m: Real, span_s: Real) -> Real:
+def _infiltration(run: Arrays, i: int, rain_m: Real, span_s: Real) -> Real:
     setup, soaked, first = run.setup[0], load(run.losses, SOAKED, i), load(run.soil, 0, i)
     if setup.soil == CURVE_NUMBER:
         # The cell's own sum of rain is kept, so that a restart may bring another rain grid.
@@ -68,7 +68,7 @@ def _infiltration(run: Run, i: int, rain_m: Real, span_s: Real) -> Real:
     return taken
 
 
-def _book(run: Run, plane: int, i: int, loss_m: Real) -> Real:
+def _book(run: Arrays, plane: int, i: int, loss_m: Real) -> Real:
     """Add a loss to its sum. What the sum gains after rounding is what the cell loses."""
     before = load(run.losses, plane, i)
     after = before + loss_m

@@ -9,8 +9,8 @@ from numpy import float32
 
 from simulator.kernels import inertial
 from simulator.kernels.inertial import COURANT
-from simulator.kernels.layout import COVER, DEPTH, FULL_DEPTH, KNOTS, OWED, SILL, SPAN, Run
-from simulator.kernels.physics import GRAVITY_M_S2, add_exactly
+from simulator.kernels.layout import COVER, DEPTH, FULL_DEPTH, KNOTS, OWED, SILL, SPAN, Arrays
+from simulator.kernels.physics import GRAVITY_M_S2, compensated_add
 from simulator.kernels.primitives import Real, floor, load, look_up, maximum, minimum, sqrt, store
 
 STAGE = inertial.PLANES
@@ -31,14 +31,14 @@ def _locate(share: Real) -> tuple[Real, Real, Real]:
     return knot, (place - knot * knot) * per_gap, per_gap * (_INTERVALS * _INTERVALS)
 
 
-def _interval(run: Run, table: int, knot: Real, i: int) -> tuple[Real, Real]:
+def _interval(run: Arrays, table: int, knot: Real, i: int) -> tuple[Real, Real]:
     first = knot + float32(table)
     low = look_up(run.tables, first, i)
     return low, look_up(run.tables, first + 1.0, i) - low
 
 
-def add_water(run: Run, i: int, gain_m: Real) -> Real:
-    depth, owed = add_exactly(load(run.water, DEPTH, i), gain_m + load(run.water, OWED, i))
+def add_water(run: Arrays, i: int, gain_m: Real) -> Real:
+    depth, owed = compensated_add(load(run.water, DEPTH, i), gain_m + load(run.water, OWED, i))
     per_full = 1.0 / load(run.ground, FULL_DEPTH, i)
     knot, way, per_gap = _locate(depth * per_full)
     low, rise = _interval(run, STAGES, knot, i)
@@ -49,30 +49,30 @@ def add_water(run: Run, i: int, gain_m: Real) -> Real:
     return low + way * rise
 
 
-def load_stage(run: Run, i: int) -> Real:
+def load_stage(run: Arrays, i: int) -> Real:
     return load(run.water, STAGE, i)
 
 
-def stiffness(run: Run, i: int) -> Real:
+def stiffness(run: Arrays, i: int) -> Real:
     return maximum(load(run.water, STIFFNESS, i), 1.0)
 
 
-def cover(run: Run, i: int) -> Real:
+def cover(run: Arrays, i: int) -> Real:
     return load(run.ground, COVER, i)
 
 
-def face_head(run: Run, axis: int, i: int, before_m: Real, after_m: Real, rise_m: Real) -> Real:
+def face_head(run: Arrays, axis: int, i: int, before_m: Real, after_m: Real, rise_m: Real) -> Real:
     return maximum(before_m, after_m + rise_m) - load(run.ground, SILL + axis, i)
 
 
-def face_section(run: Run, axis: int, i: int, head_m: Real, friction: Real) -> tuple[Real, Real]:
+def face_section(run: Arrays, axis: int, i: int, head_m: Real, friction: Real) -> tuple[Real, Real]:
     knot, way, _ = _locate(head_m / load(run.ground, SPAN + axis, i))
     depth, deeper = _interval(run, FLOW_DEPTHS + axis * KNOTS, knot, i)
     friction, rougher = _interval(run, FRICTIONS + axis * KNOTS, knot, i)
     return maximum(depth + way * deeper, 1e-7), friction + minimum(way, 1.0) * rougher
 
 
-def face_step(run: Run, i: int, back: int, depth_m: Real, step_s: Real) -> Real:
+def face_step(run: Arrays, i: int, back: int, depth_m: Real, step_s: Real) -> Real:
     """A nearly dry cell fills faster than the step can follow, so its faces are given more
     inertia. That keeps them stable, and leaves their steady flow as it is."""
     stiffer = maximum(stiffness(run, back), stiffness(run, i))

@@ -50,15 +50,26 @@ def _require(section: Section, keys: tuple[str, ...], all_keys: set[str], what: 
 
 
 class Terrain(Section):
+    """The ground. A number stands for a raster that is the same everywhere."""
+
     elevation: NumberOrFile
+    """The digital terrain model. If it is a number, another raster gives the grid."""
     manning: NumberOrFile | None = None
+    """Manning's n; 0.03 if left out."""
     initial_level: NumberOrFile | None = None
+    """Still water at the start, dry where it has no data."""
     land_cover: InputPath | None = None
+    """A raster of classes, in place of `manning`."""
     manning_by_class: dict[int, NotNegative] | InputPath | None = None
+    """Manning's n of each class, or a table of `class,manning`."""
     unit: LengthUnit | None = None
+    """Of `elevation` and `initial_level`; by default the raster's own, or metres."""
     datum: str | None = None
+    """The vertical datum's name, to check gauges against."""
     crs: str | int | None = None
+    """For rasters that name none."""
     holes: Literal["fill", "walls"] | None = None
+    """What becomes of cells without data inside the terrain."""
 
     @model_validator(mode="after")
     def _one_roughness(self) -> Self:
@@ -70,30 +81,43 @@ class Terrain(Section):
 
 class Time(Section):
     duration_s: Positive
+    """Of the model's own event."""
     start: Annotated[datetime, AfterValidator(_in_utc)] | None = None
+    """For NetCDF in and out; UTC unless it has an offset."""
 
 
 class Solver(Section):
     scheme: Literal["inertial", "godunov"] = "inertial"
+    """The local-inertial equations, or the full shallow-water equations."""
     dry_depth_m: Annotated[float, Field(ge=1e-6, le=1)] = 1e-4
+    """Shallower water does not flow."""
     latitude: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    """For the Coriolis force."""
 
 
 class Output(Section):
     gauge_interval_s: Positive | None = None
+    """By default a thousandth of the run."""
     slice_interval_s: Positive | None = None
+    """Write `slices.nc` at this interval."""
     wet_depth_m: Positive = 0.05
+    """The depth from which arrival, duration and speed count."""
 
 
 class Subgrid(Section):
     factor: Annotated[int, Field(ge=2, le=100)]
+    """Compute on cells this many times as wide, with subgrid tables."""
 
 
 class Rain(Section):
     mm_per_hour: NumberOrFile
+    """A number, a series, a raster or a CF NetCDF file."""
     zones: InputPath | None = None
+    """A raster of numbers, each of which names a column of the series."""
     variable: str | None = None
+    """The NetCDF variable, if the file leaves it open."""
     unit: RainUnit | None = None
+    """Its unit, likewise."""
 
     @model_validator(mode="after")
     def _keys_fit_file(self) -> Self:
@@ -107,7 +131,9 @@ class Rain(Section):
 
 class Wind(Section):
     speed_m_s: NumberOrFile
+    """A series, at a height of 10 m."""
     from_degrees: NumberOrFile
+    """A series, clockwise from the CRS's north."""
 
 
 _INFILTRATION_KEYS = {
@@ -119,15 +145,26 @@ _INFILTRATION_KEYS = {
 
 
 class Infiltration(Section):
+    """The soil's losses. Each key but `method` is a number or a raster."""
+
     method: Literal["constant", "curve_number", "horton", "green_ampt"]
+    """Decides which of the other keys are needed."""
     mm_per_hour: NumberOrFile | None = None
+    """The constant capacity."""
     curve_number: NumberOrFile | None = None
+    """The SCS curve number."""
     initial_mm_per_hour: NumberOrFile | None = None
+    """Horton's capacity on dry soil."""
     final_mm_per_hour: NumberOrFile | None = None
+    """Horton's capacity on wet soil."""
     decay_per_hour: NumberOrFile | None = None
+    """Horton's decay constant."""
     conductivity_mm_per_hour: NumberOrFile | None = None
+    """Green-Ampt's saturated conductivity."""
     suction_mm: NumberOrFile | None = None
+    """Green-Ampt's suction at the wetting front."""
     moisture_deficit: NumberOrFile | None = None
+    """Green-Ampt's porosity less the initial water content."""
 
     @model_validator(mode="after")
     def _keys_fit_method(self) -> Self:
@@ -138,15 +175,22 @@ class Infiltration(Section):
 
 class Drainage(Section):
     mm_per_hour: NumberOrFile
+    """What street drains take away: a number or a raster."""
 
 
 class Boundary(Section):
     type: Literal["level", "discharge", "outflow"]
+    """What is given there. Edges without a boundary are walls."""
     edge: Literal["north", "east", "south", "west"]
+    """The last active cell of each row or column, towards this side."""
     between: Point | None = None
+    """A part of the edge: x on the north and south edges, else y."""
     level_m: NumberOrFile | Annotated[list[NumberOrFile], Field(min_length=2)] | None = None
+    """A series, or a list of them spread evenly along the edge."""
     discharge_m3_s: NumberOrFile | None = None
+    """A series, shared among the cells by their conveyance."""
     slope: Positive | None = None
+    """Outflow is at normal depth for this slope, or else over a free fall."""
 
     @model_validator(mode="after")
     def _keys_fit_type(self) -> Self:
@@ -157,20 +201,29 @@ class Boundary(Section):
 
 
 class Source(Section):
+    """Water that enters at `x`, `y`."""
+
     x: float
     y: float
     discharge_m3_s: NumberOrFile
+    """A series. Negative takes water out."""
     radius_m: NotNegative = 0.0
+    """Spreads it over the cells this near."""
 
 
 class Rule(Section):
     """When a structure moves."""
 
     watch: Point | None = None
+    """The point whose level is watched."""
     above_m: float | None = None
+    """The rule acts while that level is above this."""
     start_s: float | None = None
+    """The rule also acts from this time."""
     end_s: float | None = None
+    """And until this."""
     travel_s: NotNegative = 0.0
+    """How long the movement takes."""
 
     @model_validator(mode="after")
     def _has_a_cause(self) -> Self:
@@ -185,17 +238,23 @@ class Rule(Section):
 
 class CrestRule(Rule):
     crest_m: float
+    """Where the crest moves to."""
 
 
 class ThinDam(Section):
     line: Line | InputPath
+    """Points, or a vector file of lines."""
 
 
 class Weir(ThinDam):
     crest_m: float | list[float] | str
+    """One level, one for each point, or a field of the file."""
     coefficient: Annotated[float, Field(gt=0, le=2)] = 0.6
+    """Free flow per metre is this × 1.705 × head^1.5."""
     breach: CrestRule | None = None
+    """Moves the crest for good."""
     close: CrestRule | None = None
+    """Raises the crest while the rule acts, as a barrier."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -211,31 +270,47 @@ class Weir(ThinDam):
 
 class Pump(Section):
     inlet: Point
+    """Where it draws."""
     outlet: Point | None = None
+    """Left out, the water leaves the model."""
     capacity_m3_s: NotNegative
+    """The most that it lifts."""
     start_level_m: float | None = None
+    """It works while the inlet's level is above this."""
 
 
 class Passage(Section):
     inlet: Point
+    """One end."""
     outlet: Point
+    """The other."""
     one_way: bool = False
+    """Water goes from inlet to outlet only."""
     close: Rule | None = None
+    """Shuts it while the rule acts."""
 
 
 class Culvert(Passage):
     area_m2: Positive
+    """It carries coefficient × area × √(2 g × level difference)."""
     coefficient: Annotated[float, Field(gt=0, le=1)] = 0.6
+    """The discharge coefficient."""
     invert_m: float | None = None
+    """The level of its floor; by default the ground's."""
 
 
 class Gate(Passage):
     width_m: Positive
+    """It flows as a broad-crested weir this wide."""
     sill_m: float
+    """The level of that weir."""
 
 
 class Gauge(Section):
+    """A point at `x`, `y` whose level is recorded."""
+
     name: Annotated[str, Field(min_length=1)]
+    """Its column in `gauges.csv`."""
     x: float
     y: float
 

@@ -17,6 +17,8 @@ _Link = simulator.Pump | simulator.Culvert | simulator.Gate
 
 
 class Structures:
+    """Places them on the grid. The files that it reads are added to `files`."""
+
     def __init__(self, settings: schema.ModelFile, placer: Placer, files: list[Path]) -> None:
         self._settings, self._placer, self._files = settings, placer, files
 
