@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+
+from floodmark.arrays import Floats, Indices, Mask
 
 BLANKS = ("", "na", "n/a", "#n/a", "#na", "#nv", "nan", "null", "none", "-", "--", "–", "—", ".")
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
@@ -24,11 +25,11 @@ class CellError(Exception):
         self.row, self.cause, self.remedy = int(row), cause, remedy
 
 
-def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(cells: pa.Array, pattern: str) -> Mask:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
-def among(cells: pa.Array, words: Iterable[str]) -> NDArray[np.bool_]:
+def among(cells: pa.Array, words: Iterable[str]) -> Mask:
     known = pa.array([word.lower() for word in words], cells.type)
     return pc.is_in(pc.utf8_lower(cells), known).to_numpy(zero_copy_only=False)
 
@@ -50,12 +51,12 @@ def marks_shown(cells: pa.Array) -> dict[str, int]:
     return {mark: int(rows.argmax()) for mark, rows in shown.items() if rows.any()}
 
 
-def two_way_rows(cells: pa.Array, marks: str) -> NDArray[np.intp]:
+def two_way_rows(cells: pa.Array, marks: str) -> Indices:
     """Rows such as 1,234, in which one of `marks` may stand for decimals or for thousands."""
     return np.flatnonzero(matches(cells, _EITHER_WAY) & matches(cells, f"[{marks}]"))
 
 
-def to_numbers(cells: pa.Array, mark: str) -> NDArray[np.float64]:
+def to_numbers(cells: pa.Array, mark: str) -> Floats:
     """Read cells with this decimal mark. What is not a finite number becomes NaN."""
     readable = matches(cells, _WITH_MARK[mark])
     plain = pc.replace_substring(cells, "," if mark == "." else ".", "")

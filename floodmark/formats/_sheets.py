@@ -9,15 +9,15 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from floodmark.arrays import Indices
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats._cells import matches
 from floodmark.formats._layout import SAMPLE_ROWS, find_delimiter
@@ -34,7 +34,7 @@ class Sheet:
     """Columns of trimmed text, with the file line of each row."""
 
     columns: list[pa.Array]
-    lines: NDArray[np.int64]
+    lines: Indices
     names: list[str] | None = None
     delimiter: str | None = None
     comments: list[str] = field(default_factory=list)
@@ -95,7 +95,7 @@ def _refuse_other_content(path: Path, opening: str) -> None:
         )
 
 
-def _refuse_short_rows(path: Path, rows: pa.Array, lines: NDArray[np.int64]) -> None:
+def _refuse_short_rows(path: Path, rows: pa.Array, lines: Indices) -> None:
     widths = pc.list_value_length(rows).to_numpy()
     usual = np.bincount(widths, minlength=1).argmax()
     short = (widths < usual) & (widths > 1) & np.maximum.accumulate(widths == usual)
@@ -110,15 +110,15 @@ def _refuse_short_rows(path: Path, rows: pa.Array, lines: NDArray[np.int64]) -> 
 
 
 def _split_quoted(
-    path: Path, lines: pa.Array, numbers: NDArray[np.int64], delimiter: str
-) -> tuple[pa.Array, NDArray[np.int64]]:
+    path: Path, lines: pa.Array, numbers: Indices, delimiter: str
+) -> tuple[pa.Array, Indices]:
     texts = (
         f"{line}\n"
         for start in range(0, len(lines), 50_000)
         for line in lines[start : start + 50_000].to_pylist()
     )
     # The mark is swallowed by a quote that is never closed, along with every row after it.
-    reader = csv.reader(_then(texts, "\x03"), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(texts, ["\x03"]), delimiter=delimiter, skipinitialspace=True)
     ends = [0]
 
     def rows() -> Iterable[list[str]]:
@@ -136,11 +136,6 @@ def _split_quoted(
         place = f"line {numbers[ends[-1]] + 1}"
         raise InputError(path, "a quote opens here and never closes", "Close it", place) from None
     return split, numbers[ends[:-1]]
-
-
-def _then(texts: Iterable[str], last: str) -> Iterable[str]:
-    yield from texts
-    yield last
 
 
 def _packed(rows: Iterable[Sequence[str]]) -> pa.Array:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
 from floodmark.formats._cells import CellError, matches
 from floodmark.formats.time_zones import utc_offset_s
 
@@ -54,9 +55,7 @@ def _index(utc_us: NDArray[np.int64]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(utc_us.astype("datetime64[us]"), tz="UTC")
 
 
-def _wall_clock(
-    cells: pa.Array, day_first: bool | None
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def _wall_clock(cells: pa.Array, day_first: bool | None) -> tuple[NDArray[np.int64], Floats]:
     parts = pc.extract_regex(cells, _STAMP)
     if parts.null_count:
         row = pc.index(parts.is_null(), True).as_py()
@@ -70,7 +69,7 @@ def _wall_clock(
     return wall_us, offset_s
 
 
-def _each_distinct(cells: pa.Array, read: Callable[[str], float]) -> NDArray[np.float64]:
+def _each_distinct(cells: pa.Array, read: Callable[[str], float]) -> Floats:
     """Read each distinct text once: a century of hours has only 36,500 dates and 24 clocks."""
     coded = cells.dictionary_encode()
     codes = coded.indices.to_numpy()
@@ -132,9 +131,7 @@ def _seconds(text: str) -> float:
     raise ValueError(f"'{text}' is not a time of day. {_WRITE_ISO}")
 
 
-def _from_local(
-    wall_us: NDArray[np.int64], zone: tzinfo, rows: NDArray[np.intp]
-) -> NDArray[np.int64]:
+def _from_local(wall_us: NDArray[np.int64], zone: tzinfo, rows: Indices) -> NDArray[np.int64]:
     wall = pd.DatetimeIndex(wall_us.astype("datetime64[us]"))
     summer, winter = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")

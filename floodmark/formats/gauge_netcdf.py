@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.series import GaugeSeries, Quantity, SeriesOptions
 from floodmark.formats.tables import name_key
@@ -74,11 +75,11 @@ def _variable(path: Path, file: Any, clock: Any, quantity: Quantity, chosen: str
     return along_time[fits[0]]
 
 
-def _floats(variable: Any) -> np.ndarray:
+def _floats(variable: Any) -> Floats:
     return np.ma.filled(np.ma.asarray(variable[:], dtype=float), np.nan).ravel()
 
 
-def _seconds(path: Path, clock: Any) -> np.ndarray:
+def _seconds(path: Path, clock: Any) -> Floats:
     step, _, origin = clock.units.partition(" since ")
     calendar = str(getattr(clock, "calendar", "standard")).lower()
     try:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
 from floodmark.formats.gauge_netcdf import read_netcdf_series
 from floodmark.formats.ghcn import is_ghcn, read_ghcn
@@ -207,7 +208,7 @@ def _value_column(table: Table, quantity: Quantity, chosen: str | None, stamps: 
     return table.require(fits[0])
 
 
-def _values(table: Table, column: str, quantity: Quantity) -> np.ndarray:
+def _values(table: Table, column: str, quantity: Quantity) -> Floats:
     traces = ("T", "trace") if quantity is RAIN else ()
     values = table.numbers(column, allow_missing=True, missing=("M", "missing", *traces))
     if traces and np.isnan(values).any():

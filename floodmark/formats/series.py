@@ -10,7 +10,7 @@ from floodmark.formats.time_zones import ZoneName
 from floodmark.formats.units import cubic_metres_per_second_per, metres_per, rain_scale
 
 if TYPE_CHECKING:
-    import numpy as np
+    from floodmark.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,17 @@ class SeriesOptions(Section):
     """How to read a gauge file, for what the file itself leaves open."""
 
     column: str | None = None
+    """The column or NetCDF variable of the values, if several could fit."""
     time_column: str | None = None
+    """The column of the times, if several could fit."""
     timezone: ZoneName | None = None
+    """Of stamps that state none: "UTC" (the default), "UTC-05:00" or "Europe/Berlin"."""
     day_first: bool | None = None
+    """Whether 03/04/2020 is in April, if no other date settles it."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, if the file does not settle it."""
     sheet: str | None = None
+    """The sheet of an Excel workbook. Default: the longest."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,10 +66,10 @@ class GaugeSeries:
     """Readings in the file's order and unit. Missing ones are NaN."""
 
     path: Path
-    time_s: "np.ndarray"
+    time_s: "Floats"
     """Seconds since 1970, UTC."""
-    values: "np.ndarray"
-    lines: "np.ndarray"
+    values: "Floats"
+    lines: "Indices"
     source: str
     """The format and the column, for the user to check."""
     unit: str | None = None

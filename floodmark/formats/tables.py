@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Mask, Names
 from floodmark.errors import InputError, listing
 from floodmark.formats import _cells
 from floodmark.formats._cells import BLANKS, CellError
@@ -76,7 +76,7 @@ class Table:
         """The error to raise about one cell."""
         return InputError(self.path, cause, remedy, f"line {self.lines[row]}, column '{column}'")
 
-    def text(self, column: str) -> NDArray[np.object_]:
+    def text(self, column: str) -> Names:
         """The cells as written, trimmed. A blank is an empty string."""
         return self._column(column).to_numpy(zero_copy_only=False)
 
@@ -93,7 +93,7 @@ class Table:
 
     def numbers(
         self, column: str, allow_missing: bool = False, *, missing: Iterable[str] = ()
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """Finite numbers. Blanks, NA and the words in `missing` are NaN if that is allowed."""
         written = self._column(column)
         blank = _cells.among(written, (*BLANKS, *missing))
@@ -140,9 +140,7 @@ class Table:
     def _column(self, name: str) -> pa.Array:
         return self._cells[name if name in self._cells else self.require(name)]
 
-    def _parse_numbers(
-        self, column: str, written: pa.Array, blank: NDArray[np.bool_]
-    ) -> NDArray[np.float64]:
+    def _parse_numbers(self, column: str, written: pa.Array, blank: Mask) -> Floats:
         if self._decimal == "." or (self._decimal is None and self._delimiter in (",", None)):
             with suppress(pa.ArrowInvalid):
                 plain = pc.cast(pc.if_else(blank, None, written), pa.float64())
@@ -214,14 +212,14 @@ def _distinct(names: Sequence[str]) -> Iterable[str]:
         yield f"{name} (column {index + 1})" if name and again else name or f"column {index + 1}"
 
 
-def _all_equal(sheet: Sheet, row: Sequence[str]) -> NDArray[np.bool_]:
+def _all_equal(sheet: Sheet, row: Sequence[str]) -> Mask:
     same = np.ones(len(sheet.lines), dtype=bool)
     for cells, cell in zip(sheet.columns, row, strict=True):
         same &= pc.equal(cells, cell).to_numpy(zero_copy_only=False)
     return same
 
 
-def _keep_rows(sheet: Sheet, kept: NDArray[np.bool_]) -> None:
+def _keep_rows(sheet: Sheet, kept: Mask) -> None:
     if not kept.all():
         sheet.columns = [cells.filter(kept) for cells in sheet.columns]
         sheet.lines = sheet.lines[kept]

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.errors import InputError
 from floodmark.formats.gauges import read_series
 from floodmark.formats.series import GaugeSeries, Quantity
@@ -23,13 +24,13 @@ class Readings:
     """Values in the files' unit at rising times, NaN where missing."""
 
     parts: list[GaugeSeries]
-    time_s: np.ndarray
-    values: np.ndarray
-    origin: np.ndarray
+    time_s: Floats
+    values: Floats
+    origin: Indices
     """Each reading's position among those of all the parts, end to end."""
     notes: tuple[str, ...]
 
-    def take(self, kept: np.ndarray) -> "Readings":
+    def take(self, kept: Mask | Indices) -> "Readings":
         return replace(
             self, time_s=self.time_s[kept], values=self.values[kept], origin=self.origin[kept]
         )
@@ -75,7 +76,7 @@ def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity)
     return replace(readings, notes=tuple(notes))
 
 
-def _markers(values: np.ndarray, declared: tuple[float, ...]) -> np.ndarray:
+def _markers(values: Floats, declared: tuple[float, ...]) -> Mask:
     single = values.clip(-1e30, 1e30).astype(np.float32)  # Markers are often stored so.
     marked = np.isin(single, np.array([*_MARKERS, *declared], np.float32)) | (
         np.abs(values) >= 1e20
@@ -113,7 +114,7 @@ def _within_period(readings: Readings, settings: GaugeSettings) -> Readings:
     return readings.take(kept)
 
 
-def _repeats(readings: Readings) -> np.ndarray:
+def _repeats(readings: Readings) -> Mask:
     repeated = np.diff(readings.time_s, prepend=-np.inf) == 0
     clash = repeated & (np.abs(np.diff(readings.values, prepend=np.nan)) > 1e-9)
     if clash.any():

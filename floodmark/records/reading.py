@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.series import RAIN, RIVER, SEA_LEVEL, Quantity
 from floodmark.formats.units import cubic_metres_per_second_per, metres_per, rain_scale
@@ -26,7 +27,17 @@ _CHECK_UNIT = "Check the unit or, if this marks a gap, list it in missing_values
 
 
 def read_records(settings: RecordsSettings) -> dict[str, Record]:
-    """The records that are given, under the keys "sea_level", "rain" and "river"."""
+    """Read gauge files into hourly records, in SI units and UTC.
+
+    Args:
+        settings: The files, and what they leave unsaid.
+
+    Returns:
+        The records that are given, under the keys "sea_level", "rain" and "river".
+
+    Raises:
+        InputError: A file cannot be read, or holds what cannot be right.
+    """
     records = {}
     if settings.sea_level:
         paired = bool(settings.rain or settings.river)
@@ -109,7 +120,7 @@ def _read_rain(settings: RainSettings) -> Record:
 
 
 def _check_rain(
-    readings: Readings, unit: str, first_hour: int, depth_mm: np.ndarray, step_h: float
+    readings: Readings, unit: str, first_hour: int, depth_mm: Floats, step_h: float
 ) -> None:
     path = readings.parts[0].path
     observed = depth_mm[np.isfinite(depth_mm)]
@@ -184,7 +195,7 @@ def _step_h(readings: Readings, quantity: Quantity, longest_h: float) -> float:
 def _record(
     readings: Readings,
     quantity: Quantity,
-    hourly: tuple[int, np.ndarray],
+    hourly: tuple[int, Floats],
     step_h: float,
     read_as: str,
     datum: str | None = None,

@@ -6,6 +6,8 @@ from typing import SupportsInt
 
 import numpy as np
 
+from floodmark.arrays import Floats, Indices, Mask
+
 HOURS_PER_YEAR = 8766.0
 
 
@@ -13,7 +15,7 @@ def hour_text(hour: SupportsInt, unit: str = "D") -> str:
     return str(np.datetime64(int(hour), "h").astype(f"datetime64[{unit}]")).replace("T", " ")
 
 
-def runs(mask: np.ndarray) -> np.ndarray:
+def runs(mask: Mask) -> Indices:
     """(runs, 2): the first index of each run of True, and the one after its last."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -23,9 +25,13 @@ class Record:
     """Hourly values, NaN where missing: level in m, flow in m³/s or mm of rain in that hour."""
 
     label: str
+    """What is measured: "sea level", "rain" or "river flow"."""
     files: tuple[Path, ...]
+    """The files that were read."""
     first_hour: int
-    values: np.ndarray = field(repr=False)
+    """The time of the first value, in hours since 1970, UTC."""
+    values: Floats = field(repr=False)
+    """(hours,)"""
     step_h: float
     """The time between the file's own readings; the longer one, if it changes."""
     source: str
@@ -33,10 +39,13 @@ class Record:
     datum: str | None = None
     """The datum of the levels, where it is known and no offset has moved them off it."""
     latitude: float | None = None
+    """In degrees north, where it is known."""
     notes: tuple[str, ...] = ()
+    """What was assumed or left out."""
 
     @property
     def end_hour(self) -> int:
+        """The hour after the last value."""
         return self.first_hour + len(self.values)
 
     @property
@@ -46,9 +55,11 @@ class Record:
 
     @property
     def span(self) -> str:
+        """The first and last days, as text."""
         return f"{hour_text(self.first_hour)} to {hour_text(self.end_hour - 1)}"
 
     def describe(self) -> str:
+        """One sentence on the source, the time step and the coverage."""
         step = f"{self.step_h:.3g} h" if self.step_h >= 1 else f"{60 * self.step_h:.2g} min"
         return (
             f"{self.label.capitalize()}: {self.files[0].name}"

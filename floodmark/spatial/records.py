@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError, listing
 from floodmark.formats.gauges import read_columns, read_series
 from floodmark.formats.series import RIVER, GaugeSeries
@@ -181,7 +182,7 @@ def _by_day(readings: Readings, zone: str | None) -> pd.Series:
     return _daily_top((time_s - opens_s) // _DAY_S, readings.values)
 
 
-def _daily_top(days: np.ndarray, values: np.ndarray) -> pd.Series:
+def _daily_top(days: Floats | Indices, values: Floats) -> pd.Series:
     starts = np.flatnonzero(np.diff(days, prepend=-np.inf))
     return pd.Series(np.fmax.reduceat(values, starts), days[starts].astype(np.int64))
 

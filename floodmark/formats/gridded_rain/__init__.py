@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.formats.gridded_rain.amounts import Steps, rain_unit, rate_steps, total_steps
 from floodmark.formats.gridded_rain.file import UNFINISHED, Field, floats, open_field, text
 from floodmark.formats.gridded_rain.options import RainOptions
@@ -17,6 +17,8 @@ from floodmark.formats.gridded_rain.times import Clock, read_clock, time_text
 from floodmark.formats.memory import require_memory
 from floodmark.model.grid import RasterGrid
 from simulator import Series
+
+__all__ = ["GriddedRain", "RainOptions", "read_gridded_rain"]
 
 _MEMBER_NAMES = r"realization|realisation|number|(ens(emble)?_?)?(members?|number)|ens(emble)?\d*"
 _MARGIN_PIXELS = 8
@@ -31,30 +33,37 @@ class GriddedRain:
     """Rain that is steady within each step. Times are seconds since 1970, UTC."""
 
     path: Path
+    """The file that was read."""
     issued_s: float
     """The file's reference time, or else its start."""
     edges_s: Floats
+    """(steps + 1,) the times between the steps."""
     depth_mm: Floats
     """(members, steps, pixels)"""
     columns: NDArray[np.int32]
     """On the model's grid: the pixel over each cell."""
     source: str = ""
+    """The variable, unit and placing that were read."""
     notes: tuple[str, ...] = ()
+    """What was assumed."""
 
     @property
     def members(self) -> int:
+        """The size of the ensemble."""
         return len(self.depth_mm)
 
     @property
     def start_s(self) -> float:
+        """When the first step opens."""
         return float(self.edges_s[0])
 
     @property
     def end_s(self) -> float:
+        """When the last step closes."""
         return float(self.edges_s[-1])
 
     def series(self, member: int, start_s: float, end_s: float) -> Series:
-        """One member's rain in m/s, timed from `start_s`. Outside the file's times it is dry."""
+        """The rain of `member` in m/s, from `start_s` (its time 0) to `end_s`; dry off the file."""
         inner = (self.edges_s > start_s) & (self.edges_s < end_s)
         cuts_s = np.r_[start_s, self.edges_s[inner], end_s]
         step = np.searchsorted(self.edges_s, cuts_s[:-1], side="right") - 1
@@ -64,7 +73,7 @@ class GriddedRain:
         return Series(np.repeat(cuts_s - start_s, 2)[1:-1], np.repeat(rate_m_s, 2, axis=0))
 
     def fallen_mm(self, cells: ArrayLike, time_s: ArrayLike) -> Floats:
-        """(members, times): the rain so far, averaged over the given flat indices of cells."""
+        """(members, times): the rain up to each `time_s`, averaged over `cells` (flat indices)."""
         pixels = self.columns.ravel()[np.asarray(cells)]
         weights = np.bincount(pixels, minlength=self.depth_mm.shape[2]) / len(pixels)
         totals = np.pad(np.cumsum(self.depth_mm @ weights, axis=1), ((0, 0), (1, 0)))
@@ -72,9 +81,19 @@ class GriddedRain:
 
 
 def read_gridded_rain(
-    path: Path, grid: RasterGrid, active: NDArray[np.bool_], options: RainOptions | None = None
+    path: Path, grid: RasterGrid, active: Mask, options: RainOptions | None = None
 ) -> GriddedRain:
-    """Read the rain on the `active` cells of `grid`: each takes the pixel over its centre."""
+    """Read the rain over a model. Each cell takes the pixel over its centre.
+
+    Args:
+        path: A CF NetCDF file.
+        grid: The model's grid.
+        active: (rows, columns) the cells that need rain.
+        options: What the file leaves unsaid.
+
+    Returns:
+        The depth in each time step, for each ensemble member and pixel.
+    """
     options = options or RainOptions()
     with open_field(path, options.variable) as field:
         scale, is_rate = rain_unit(field, options)
@@ -125,7 +144,7 @@ def _member_dimension(field: Field, known: list[str | None]) -> str | None:
     return next(iter(members), None)
 
 
-def _read_window(field: Field, clock: Clock, placing: Placing) -> tuple[Floats, NDArray[np.intp]]:
+def _read_window(field: Field, clock: Clock, placing: Placing) -> tuple[Floats, Indices]:
     """Values (members, times, *place) around the model, and each cell's flat place among them."""
     leading = [_member_dimension(field, [clock.dimension, *placing.dimensions]), clock.dimension]
     dimensions, cuts = field.variable.dimensions, dict.fromkeys(leading, slice(None))
@@ -145,8 +164,8 @@ def _read_window(field: Field, clock: Clock, placing: Placing) -> tuple[Floats, 
 
 
 def _pixels_with_values(
-    field: Field, nearby: Floats, positions: NDArray[np.intp]
-) -> tuple[NDArray[np.intp], NDArray[np.intp], tuple[str, ...]]:
+    field: Field, nearby: Floats, positions: Indices
+) -> tuple[Indices, Indices, tuple[str, ...]]:
     """The pixels in use, and each cell's among them. Some products blank out the sea."""
     from scipy.ndimage import distance_transform_edt
 

@@ -11,9 +11,13 @@ class RainOptions(Section):
     """Each of these overrides the file."""
 
     variable: str | None = None
+    """The NetCDF variable of the rain, if several could fit."""
     unit: str | None = None
+    """A depth, such as mm or kg m-2, or a rate, such as mm/h or kg m-2 s-1."""
     crs: str | None = None
+    """The coordinate reference system, such as "EPSG:27700"."""
     accumulation: Literal["step", "running"] | None = None
+    """Whether each total covers its own time step, or is a running total."""
     reset_h: PositiveFloat | None = None
     """Running totals start again from zero this often."""
 

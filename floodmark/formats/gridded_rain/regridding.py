@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from floodmark.arrays import Floats, Indices
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.errors import InputError
 from floodmark.formats.gridded_rain.file import Field, floats, text
 from floodmark.formats.units import metres_per
@@ -199,7 +198,7 @@ def _on_sphere(east_deg: Floats, north_deg: Floats) -> Floats:
     return np.column_stack([radius * np.cos(east), radius * np.sin(east), np.sin(north)])
 
 
-def _off_area(field: Field, outside: NDArray[np.bool_], extent: str) -> InputError:
+def _off_area(field: Field, outside: Mask, extent: str) -> InputError:
     share = "all" if outside.all() else f"{np.count_nonzero(outside):,}"
     return field.error(
         f"this is off the area: it covers {extent}, and {share} of the model's "

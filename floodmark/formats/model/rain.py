@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
 from floodmark.formats.model import schema
 from floodmark.formats.model.series import checked_series, require_cover, require_real
@@ -32,9 +33,7 @@ def read_rain_field(rain: schema.Rain, time: schema.Time, terrain: TerrainReader
     return None
 
 
-def _classes(
-    values: NDArray[np.float64], terrain: TerrainReader
-) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+def _classes(values: Floats, terrain: TerrainReader) -> tuple[Floats, NDArray[np.int32]]:
     columns = np.zeros(values.shape, np.int32)
     classes, columns[terrain.active] = np.unique(values[terrain.active], return_inverse=True)
     return classes, columns

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from simulator import Series
 
@@ -17,8 +18,8 @@ _FILL_VALUES = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0)
 
 def checked_series(
     path: Path,
-    time_s: NDArray[np.float64],
-    values: NDArray[np.float64],
+    time_s: Floats,
+    values: Floats,
     duration_s: float,
     lines: ArrayLike,
 ) -> Series:
@@ -36,7 +37,7 @@ def checked_series(
     return Series(time_s[keep], values[keep])
 
 
-def require_cover(path: Path, time_s: NDArray[np.float64], duration_s: float) -> None:
+def require_cover(path: Path, time_s: Floats, duration_s: float) -> None:
     if time_s[0] > 0 or time_s[-1] < duration_s:
         cause = (
             f"it covers {time_s[0]:.10g} to {time_s[-1]:.10g} s from the start of the run, "
@@ -45,9 +46,7 @@ def require_cover(path: Path, time_s: NDArray[np.float64], duration_s: float) ->
         raise InputError(path, cause, "Lengthen the series, or shorten the run")
 
 
-def require_real(
-    path: Path, values: NDArray[np.float64], lines: ArrayLike, lowest: float = -np.inf
-) -> None:
+def require_real(path: Path, values: Floats, lines: ArrayLike, lowest: float = -np.inf) -> None:
     """Refuse codes for a missing value, and values below `lowest`."""
     table = values.reshape(len(values), -1)
     wrong = np.isin(table, _FILL_VALUES) | (np.abs(table) > 1e20) | (table < lowest)
@@ -67,7 +66,7 @@ def side_by_side(parts: Sequence[Series]) -> Series | None:
 
 def wind_stress(
     speed_and_bearing: Series,
-    axes: NDArray[np.float64],
+    axes: Floats,
     drag: tuple[Sequence[float], Sequence[float]] = _DRAG,
     air_density_kg_m3: float = _AIR_DENSITY_KG_M3,
 ) -> Series:
@@ -82,5 +81,5 @@ def wind_stress(
     return Series(fine, east_north @ axes.T)
 
 
-def coriolis_per_s(latitude: float, axes: NDArray[np.float64]) -> float:
+def coriolis_per_s(latitude: float, axes: Floats) -> float:
     return float(2 * 7.2921e-5 * np.sin(np.radians(latitude)) * np.sign(np.linalg.det(axes)))

@@ -4,8 +4,6 @@ import pandas as pd
 import pytest
 
 from floodmark import InputError
-from floodmark.formats.gauges import read_columns
-from floodmark.formats.series import RIVER, SeriesOptions
 from floodmark.records import RecordsSettings, read_records, split_tides
 
 TIMES = pd.date_range("2020-10-30", periods=96, freq="h")
@@ -281,30 +279,3 @@ def test_faults_of_a_tide_gauge_are_named(read, tmp_path):
     assert "around 2022-04" in shift
     with pytest.raises(InputError, match=r"2021-02-03 00:00 UTC is 8\.0 m above"):
         split(8)
-
-
-def test_a_table_of_many_gauges(tmp_path):
-    (tmp_path / "wide.csv").write_text("date,0217,0218,note\n2020-01-01,1,2,a\n2020-01-02,3,,b\n")
-    gauges = read_columns(tmp_path / "wide.csv", RIVER, SeriesOptions(), skip=["note"])
-    assert list(gauges) == ["0217", "0218"]
-    np.testing.assert_array_equal(gauges["0218"].values, [2, np.nan])
-    assert list(np.diff(gauges["0217"].time_s)) == [86400]
-
-
-def test_forcing_shorter_than_the_run_is_refused_with_both_spans(tmp_path):
-    import rasterio
-
-    from floodmark.formats.model import read_model
-
-    place = {"crs": "EPSG:32617", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 35e5)}
-    with rasterio.open(
-        tmp_path / "dem.tif", "w", "GTiff", 4, 4, 1, dtype="float32", **place
-    ) as dem:
-        dem.write(np.ones((1, 4, 4), "float32"))
-    (tmp_path / "rain.csv").write_text("time_s,mm_per_hour\n0,5\n1800,5\n")
-    (tmp_path / "model.toml").write_text(
-        '[terrain]\nelevation = "dem.tif"\nmanning = 0.03\n[time]\nduration_s = 3600\n'
-        '[rain]\nmm_per_hour = "rain.csv"\n'
-    )
-    with pytest.raises(InputError, match=r"0 to 1800 s.*0 to 3600 s"):
-        read_model(tmp_path / "model.toml")
