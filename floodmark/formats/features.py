@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
+from floodmark.arrays import Floats, Names
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.outputs import replacing
 from floodmark.formats.tables import name_key
@@ -28,8 +29,10 @@ class Features:
 
     path: Path
     shapes: NDArray[np.object_]
+    """A shapely geometry for each feature, in `crs`."""
     crs: CRS
     fields: pd.DataFrame
+    """A row for each feature."""
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -51,22 +54,26 @@ class Features:
         return tuple(part for part in parts if part.exists())
 
     def find(self, *names: str) -> str | None:
+        """The field with the first of `names`, ignoring case, spaces and punctuation."""
         known = {name_key(column): column for column in reversed(self.columns)}
         return next((known[key] for key in map(name_key, names) if key in known), None)
 
     def require(self, *names: str) -> str:
+        """As `find`, but a file with none of `names` is refused."""
         if (column := self.find(*names)) is None:
             remedy = suggestion(names[0], self.columns) if self.columns else "Add that field"
             raise InputError(self.path, f"it has no field '{names[0]}'", remedy)
         return column
 
-    def text(self, column: str) -> NDArray[np.object_]:
+    def text(self, column: str) -> Names:
+        """The field `column` as trimmed text. A blank is an empty string."""
         values = self.fields[column]
         if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all():
             values = values.astype("Int64")
         return values.astype("string").fillna("").str.strip().to_numpy(dtype=object)
 
-    def numbers(self, column: str, allow_missing: bool = False) -> NDArray[np.float64]:
+    def numbers(self, column: str, allow_missing: bool = False) -> Floats:
+        """The field `column` as numbers. With `allow_missing`, a blank is NaN."""
         written = self.fields[column]
         values = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, True, np.nan)
         wrong = np.isinf(values) if allow_missing else ~np.isfinite(values)
@@ -79,10 +86,11 @@ class Features:
         return values
 
     def shapes_in(self, crs: CRS) -> NDArray[np.object_]:
+        """The shapes, reprojected to `crs`."""
         return reproject(self.shapes, self.crs, crs)
 
     def require_shapes(self, dimension: int, what: str) -> None:
-        """Stop unless every shape is a line (1) or a polygon (2)."""
+        """Stop unless all shapes are lines (`dimension` 1) or polygons (2), as `what` must be."""
         wrong = shapely.get_dimensions(self.shapes) != dimension
         if wrong.any():
             kind = ("points", "lines", "polygons")[dimension]

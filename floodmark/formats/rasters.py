@@ -11,7 +11,9 @@ import rasterio
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.warp import Resampling, reproject
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.memory import require_memory
 from floodmark.formats.outputs import replacing
@@ -26,7 +28,7 @@ _HUGE = 1e30
 class Raster:
     """One band of a raster file, north-up unless its grid is rotated."""
 
-    values: NDArray[np.float64]
+    values: Floats
     """NaN where there is no data."""
     grid: RasterGrid
     path: Path
@@ -34,7 +36,7 @@ class Raster:
     """The file's own tags, with the band's unit under "unit" where it has one."""
     notes: tuple[str, ...] = ()
 
-    def on(self, grid: RasterGrid, *, smooth: bool = False) -> NDArray[np.float64]:
+    def on(self, grid: RasterGrid, *, smooth: bool = False) -> Floats:
         """The values on another grid, from the nearest cell or else interpolated."""
         own = self.grid
         if (grid.shape, grid.transform, grid.crs) == (own.shape, own.transform, own.crs.to_2d()):
@@ -42,12 +44,14 @@ class Raster:
         if not smooth:
             cells = own.cell_of(*grid.centres(), grid.crs)
             return np.where(cells >= 0, self.values.flat[cells], np.nan)
-        from rasterio.warp import Resampling, reproject
+        return self.resampled(grid, Resampling.bilinear)
 
+    def resampled(self, grid: RasterGrid, method: Resampling) -> Floats:
+        own = self.grid
         source = {"src_transform": own.transform, "src_crs": own.crs.to_2d(), "src_nodata": np.nan}
         target = {"dst_transform": grid.transform, "dst_crs": grid.crs, "dst_nodata": np.nan}
         values = np.full(grid.shape, np.nan)
-        return reproject(self.values, values, resampling=Resampling.bilinear, **source, **target)[0]
+        return reproject(self.values, values, resampling=method, **source, **target)[0]
 
 
 def read_raster(path: Path | str, *, crs: Any = None, bytes_per_cell: int = 32) -> Raster:
@@ -92,7 +96,7 @@ def _grid_of(source: Any, path: Path, crs: Any) -> RasterGrid:
     )
 
 
-def _blank_untagged_fills(band: NDArray[np.float64], path: Path) -> tuple[str, ...]:
+def _blank_untagged_fills(band: Floats, path: Path) -> tuple[str, ...]:
     fills = np.isin(band, _USUAL_FILLS) | (np.abs(band) > _HUGE)
     if not fills.any():
         return ()

@@ -3,6 +3,6 @@
 from floodmark.risk.curve import RiskCurve
 from floodmark.risk.damage import DamageModel
 from floodmark.risk.insurance import AnnualLosses
-from floodmark.risk.one_flood import flood_damage
+from floodmark.risk.one_flood import FloodDamage, flood_damage
 
-__all__ = ["AnnualLosses", "DamageModel", "RiskCurve", "flood_damage"]
+__all__ = ["AnnualLosses", "DamageModel", "FloodDamage", "RiskCurve", "flood_damage"]

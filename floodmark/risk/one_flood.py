@@ -1,11 +1,12 @@
 """Damage from one map of water levels: what `floodmark damage` does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from rasterio.warp import Resampling
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError
@@ -27,17 +28,20 @@ class FloodDamage:
     """What one flood costs."""
 
     buildings: pd.DataFrame
-    """damage.csv."""
+    """A row for each building: damage.csv."""
     summary: dict[str, Any]
-    """summary.json."""
+    """The total, counts and sums: summary.json."""
     files: tuple[Path, ...]
     notes: tuple[str, ...]
+    """What was assumed or repaired in reading `files`."""
 
     @property
     def total(self) -> float:
+        """The damage of all buildings."""
         return self.summary["total"]
 
     def write(self, out: Path | str) -> None:
+        """Write damage.csv and summary.json to the folder `out`."""
         with publishing(Path(out), "damage", inputs=self.files) as staging:
             write_csv(staging / "damage.csv", self.buildings)
             write_json(staging / "summary.json", self.summary)
@@ -52,8 +56,15 @@ def flood_damage(
 ) -> FloodDamage:
     """Damage from a raster of peak water levels.
 
-    The thin-film rule needs the bed: `terrain`, or else the depth map that the level map's tags
-    name. The tide rule needs `calm`, the peak levels of an ordinary high tide.
+    Args:
+        settings: The buildings, their depth-damage curves and the rules.
+        level: A raster of levels above the datum, with no data where it is dry.
+        terrain: A raster of the bed, for the thin-film rule and for missing ground levels. By
+            default the bed comes from the depth map that the tags of `level` name, if any.
+        calm: A raster of the peak levels of an ordinary high tide, for the tide rule.
+
+    Returns:
+        The damage of each building, and its sums.
     """
     exposure = read_exposure(settings)
     levels = _Maps(Path(level))
@@ -82,15 +93,15 @@ class _Maps:
     def __init__(self, path: Path) -> None:
         self.files: list[Path] = []
         self.notes: list[str] = []
-        self._raster, self.level_m = self._read(path)
-        self.grid = self._raster.grid
+        self._raster = self._read(path)
+        self.grid, self.level_m = self._raster.grid, self._raster.values
         self.bed_m: Floats | None = None
         if self._raster.tags.get("quantity") == "depth":
             raise InputError(path, "this is a map of depths", "Give water levels above the datum")
         if "depth" in path.stem.lower() and "level" not in path.stem.lower():
             self.notes.append(f"{path.name} is read as levels above the datum, not as depths.")
 
-    def _read(self, path: Path) -> tuple[Raster, Floats]:
+    def _read(self, path: Path) -> Raster:
         raster = read_raster(path)
         self.files.append(path)
         self.notes += raster.notes
@@ -98,27 +109,15 @@ class _Maps:
         # A unit often comes with its datum, as in "m+NAP" or "ft NAVD88".
         if (unit := unit_in(f"({written.replace('+', ' ')})")) is None:
             raise InputError(path, f"its unit is '{written}'", "Give heights in metres")
-        return raster, raster.values * metres_per(unit)
+        return replace(raster, values=raster.values * metres_per(unit))
 
     def beside(self, path: Path) -> Floats:
         """Another map of heights, averaged over each cell of this one."""
-        from rasterio.warp import Resampling, reproject
-
-        other, heights_m = self._read(path)
+        other = self._read(path)
         if other.grid == self.grid:
-            return heights_m
+            return other.values
         self.notes.append(f"{path.name} was averaged onto the grid of {self._raster.path.name}.")
-        return reproject(
-            heights_m,
-            np.full(self.grid.shape, np.nan),
-            src_transform=other.grid.transform,
-            src_crs=other.grid.crs.to_wkt(),
-            dst_transform=self.grid.transform,
-            dst_crs=self.grid.crs.to_wkt(),
-            src_nodata=np.nan,
-            dst_nodata=np.nan,
-            resampling=Resampling.average,
-        )[0]
+        return other.resampled(self.grid, Resampling.average)
 
     def bed(self, terrain: Path | str | None) -> Floats | None:
         if terrain is not None:
@@ -133,7 +132,8 @@ class _Maps:
         path = self._raster.path.with_name(Path(name).name) if name else None
         if path is None or not path.is_file():
             return None
-        depths, depth_m = self._read(path)
+        depths = self._read(path)
+        depth_m = depths.values
         # A level map that was edited or rerun no longer belongs to the depths beside it.
         if depths.grid != self.grid:
             return None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError, RunError
 from floodmark.formats.model.sfincs.files import read_points
 from floodmark.formats.model.sfincs.settings import Settings
@@ -45,7 +46,7 @@ class SfincsExchange:
         self._files = Bundle(root, files)
         self._lines = read_text(model.path).splitlines()
         self._start = settings.time("tstart")
-        reference = settings.time("tref", settings.text("tstart"))
+        reference = settings.reference_time
         self._start_s = (self._start - reference).total_seconds()
         self._kept = {"tref": f"{reference:%Y%m%d %H%M%S}"}
         self._initial_m = settings.number("zsini", 0)
@@ -105,7 +106,7 @@ class SfincsExchange:
             raise RunError(f"SFINCS {how}, by the status in {_MAP_FILE}")
         return Run(levels_m=self._model.map_levels(checked_levels(peak_m, self._model.grid.shape)))
 
-    def _write_series(self, path: Path, time_s: np.ndarray, values: np.ndarray) -> str:
+    def _write_series(self, path: Path, time_s: Floats, values: Floats) -> str:
         rows = np.column_stack([time_s + self._start_s, values])
         # SFINCS's last step may end a little after tstop.
         beyond = [rows[-1, 0] + _RAMP_S, *rows[-1, 1:]]

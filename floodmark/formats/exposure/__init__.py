@@ -1,13 +1,14 @@
 """What is at risk: buildings, their depth-damage curves, zones and roads."""
 
-from floodmark.formats.exposure.inventory import Exposure
+from typing import TYPE_CHECKING
+
+from floodmark._lazy import lazy_exports
+from floodmark.formats.exposure.inventory import Curve, Exposure, Zones
 from floodmark.formats.exposure.settings import ExposureSettings
 
-__all__ = ["Exposure", "ExposureSettings", "read_exposure"]
+if TYPE_CHECKING:
+    from floodmark.formats.exposure.reader import read_exposure
+    from floodmark.formats.features import Features
 
-
-def read_exposure(settings: ExposureSettings) -> Exposure:
-    """Read a Delft-FIAT folder, a table, a vector file or a value raster, with its curves."""
-    from floodmark.formats.exposure.reader import read
-
-    return read(settings)
+__all__ = ["Curve", "Exposure", "ExposureSettings", "Features", "Zones", "read_exposure"]
+__getattr__ = lazy_exports(__name__, {"reader": ("read_exposure", "Features")})

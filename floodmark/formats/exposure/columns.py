@@ -13,16 +13,9 @@ from pyproj import CRS
 from floodmark.arrays import Floats, Names
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.exposure import mlit
-from floodmark.formats.exposure.curves import Curve, CurveLibrary
-from floodmark.formats.exposure.inventory import Exposure
-from floodmark.formats.exposure.rows import (
-    Rows,
-    find_height,
-    place,
-    refuse,
-    same_id,
-    settle_unit,
-)
+from floodmark.formats.exposure.curves import CurveLibrary
+from floodmark.formats.exposure.inventory import Curve, Exposure
+from floodmark.formats.exposure.rows import Rows, find_height, place, refuse, same_id, settle_unit
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import reproject
 from floodmark.formats.units import unit_in

@@ -9,6 +9,7 @@ import numpy as np
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
+from floodmark.formats.exposure.inventory import Curve
 from floodmark.formats.exposure.rows import (
     find_height,
     place,
@@ -38,19 +39,6 @@ _HAZUS_HOUSES = {
     "RES1-SLNB": (111, 27),
     "RES1-SLWB": (112, 28),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """The damaged fraction of a value at rising depths above the floor."""
-
-    name: str
-    depth_m: Floats
-    fraction: Floats
-
-    @property
-    def falls(self) -> bool:
-        return bool((np.diff(self.fraction) < -1e-12).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +128,7 @@ def _fractions(table: Table, column: str, full_loss: float) -> Floats:
 def _wide(
     table: Table, depth: str, depth_m: Floats, scale: str | None
 ) -> Iterator[tuple[str, Curve]]:
-    for column in (
-        column for column in table.columns if column != depth and table.is_numeric(column)
-    ):
+    for column in filter(table.is_numeric, (one for one in table.columns if one != depth)):
         name, marked = re.subn(r"\s*[(\[]%[)\]]$", "", column)
         fraction = _fractions(
             table, column, _full_loss(table, "percent" if marked else None, scale)

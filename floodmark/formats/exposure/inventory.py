@@ -7,20 +7,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floodmark.arrays import Floats, Names
+from floodmark.arrays import Floats, Mask, Names
 from floodmark.errors import listing
 from floodmark.formats.money import money_text
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from floodmark.formats.exposure.curves import Curve
     from floodmark.formats.features import Features
 
 
 @dataclass(frozen=True, eq=False)
+class Curve:
+    """A depth-damage curve: linear between its points, zero below them and level above."""
+
+    name: str
+    """Its id in the file of curves."""
+    depth_m: Floats
+    """(points,) rising depths above the floor."""
+    fraction: Floats
+    """(points,) the share of the value that is lost."""
+
+    @property
+    def falls(self) -> bool:
+        """Whether damage falls anywhere as the water rises."""
+        return bool((np.diff(self.fraction) < -1e-12).any())
+
+
+@dataclass(frozen=True, eq=False)
 class Zones:
-    """Named areas. Polygons that share a name are one zone."""
+    """Named areas: a polygon in `shapes`, in the system `crs`, for each of `names`."""
 
     names: tuple[str, ...]
     shapes: NDArray[np.object_]
@@ -32,12 +48,14 @@ class Exposure:
     """Buildings, or patches of value that stand in for them. Every array has a row for each."""
 
     path: Path
+    """The file or folder."""
     source: str
     """The kind of file, in words."""
     ids: Names
     x: Floats
     y: Floats
     crs: "CRS"
+    """Of `x` and `y`."""
     ground_m: Floats
     """Above the datum; NaN where the terrain is to give it."""
     floor_m: Floats
@@ -46,13 +64,15 @@ class Exposure:
     kinds: tuple[str, ...]
     """Names of the columns of `values` and `curve_of`, such as structure and content."""
     values: Floats
+    """(buildings, kinds) the most that can be lost."""
     curve_of: NDArray[np.int32]
-    """Indices into `curves`."""
-    curves: tuple["Curve", ...]
+    """(buildings, kinds) indices into `curves`."""
+    curves: tuple[Curve, ...]
     classes: Names | None = None
     zone_of: Names | None = None
     people: Floats | None = None
     income: Floats | None = None
+    """Per person; NaN where it is not given."""
     patch: tuple[float, float, float, float] | None = None
     """Where rows are raster cells: x and y of a step along a row, then down a column."""
     zones: Zones | None = None
@@ -60,24 +80,26 @@ class Exposure:
     currency: str | None = None
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    """What was assumed or repaired in reading `files`."""
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @property
     def value(self) -> Floats:
+        """Each building's values, summed."""
         return self.values.sum(axis=1)
 
     def take(self, rows: NDArray[Any]) -> "Exposure":
-        """The buildings that a mask or a list of rows selects."""
+        """The buildings that `rows`, a mask or a list of indices, selects."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         chosen: dict[str, Any] = {
             name: array[rows] for name, array in arrays.items() if isinstance(array, np.ndarray)
         }
         return replace(self, **chosen)
 
-    def tally(self, rows: NDArray[np.bool_] | slice = slice(None)) -> str:
-        """Count and value of some buildings, as in "3 buildings worth $1.2 million"."""
+    def tally(self, rows: Mask | slice = slice(None)) -> str:
+        """Count and value of the buildings in `rows`, as in "3 buildings worth $1.2 million"."""
         values = self.value[rows]
         noun = "building" if self.patch is None else "value cell"
         worth = money_text(values.sum(), self.currency)

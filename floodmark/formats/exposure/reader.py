@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.parquet
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
@@ -24,7 +25,15 @@ from floodmark.formats.text import read_text
 _RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".vrt", ".img")
 
 
-def read(settings: ExposureSettings) -> Exposure:
+def read_exposure(settings: ExposureSettings) -> Exposure:
+    """Read a Delft-FIAT folder, a table, a vector file or a value raster, with its curves.
+
+    Args:
+        settings: The files, and what they leave unsaid.
+
+    Returns:
+        The buildings, with heights in metres.
+    """
     suffix = settings.path.suffix.lower()
     if suffix == ".toml" or (settings.path.is_dir() and suffix != ".gdb"):
         exposure = read_fiat(settings)
@@ -91,9 +100,6 @@ def _read_rows(settings: ExposureSettings, library: CurveLibrary) -> Exposure:
 def _is_geoparquet(settings: ExposureSettings) -> bool:
     if settings.path.suffix.lower() != ".parquet":
         return False
-    import pyarrow
-    import pyarrow.parquet
-
     try:
         return b"geo" in (pyarrow.parquet.read_schema(settings.path).metadata or {})
     except pyarrow.ArrowException:

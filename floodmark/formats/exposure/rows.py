@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Mask
 from floodmark.errors import InputError, listing
 from floodmark.formats.features import Features
 from floodmark.formats.tables import Table, name_key
@@ -15,7 +15,7 @@ from floodmark.formats.units import metres_per, unit_in
 Rows = Table | Features
 
 
-def place(rows: Rows, which: NDArray[np.bool_], column: str | None = None) -> str:
+def place(rows: Rows, which: Mask, column: str | None = None) -> str:
     """Where some rows stand in their file."""
     lines = np.asarray(rows.lines)[which]
     row, field = ("feature", "field") if isinstance(rows, Features) else ("line", "column")
@@ -23,7 +23,7 @@ def place(rows: Rows, which: NDArray[np.bool_], column: str | None = None) -> st
     return f"{where}, {field} '{column}'" if column else where
 
 
-def refuse(rows: Rows, wrong: NDArray[np.bool_], column: str, cause: str, remedy: str) -> None:
+def refuse(rows: Rows, wrong: Mask, column: str, cause: str, remedy: str) -> None:
     if wrong.any():
         raise InputError(rows.path, cause, remedy, place(rows, wrong, column))
 

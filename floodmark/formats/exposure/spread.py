@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from rasterio.features import rasterize
 
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.errors import InputError, listing
 from floodmark.formats.exposure.columns import Columns
 from floodmark.formats.exposure.curves import CurveLibrary
@@ -75,7 +77,7 @@ def spread_by_land_use(totals: Exposure, areas: Features, settings: ExposureSett
 
 
 def _spread_notes(
-    totals: Exposure, unused: NDArray[np.bool_], shapes: NDArray[np.object_], land: Raster
+    totals: Exposure, unused: Mask, shapes: NDArray[np.object_], land: Raster
 ) -> list[str]:
     notes = []
     if unused.any():
@@ -93,19 +95,15 @@ def _spread_notes(
     return notes
 
 
-def _cells_inside(shapes: NDArray[np.object_], grid: RasterGrid) -> tuple[NDArray[np.intp], ...]:
+def _cells_inside(shapes: NDArray[np.object_], grid: RasterGrid) -> tuple[Indices, ...]:
     """Pairs of an area and a cell whose centre lies in it."""
-    from rasterio.features import rasterize
-
     numbered = zip(shapes, range(1, len(shapes) + 1), strict=True)
     owner = rasterize(numbered, grid.shape, transform=grid.transform, dtype="int32").ravel()
     cells = np.flatnonzero(owner)
     return owner[cells].astype(np.intp) - 1, cells
 
 
-def _weights(
-    land: Raster, cells: NDArray[np.intp], settings: ExposureSettings
-) -> NDArray[np.float64]:
+def _weights(land: Raster, cells: Indices, settings: ExposureSettings) -> Floats:
     uses, inverse = np.unique(land.values.ravel()[cells], return_inverse=True)
     weights = settings.land_use_weights
     if unknown := [f"{use:g}" for use in uses if np.isfinite(use) and use not in weights]:

@@ -8,15 +8,16 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from floodmark.arrays import Indices
 from floodmark.errors import InputError
 from floodmark.formats.exposure.inventory import Exposure, Zones
 from floodmark.formats.exposure.rows import refuse
 from floodmark.formats.features import read_features, reproject
 
-OUTSIDE = "outside every zone"
+_OUTSIDE = "outside every zone"
 
 
-def read_zones(path: Path, field: str | None, crs: str | None) -> tuple[Zones, tuple[Path, ...]]:
+def _read_zones(path: Path, field: str | None, crs: str | None) -> tuple[Zones, tuple[Path, ...]]:
     features = read_features(path, crs=crs)
     features.require_shapes(2, "zones")
     column = features.require(field) if field else features.find("name", "zone", "zone_name", "id")
@@ -32,9 +33,7 @@ def read_zones(path: Path, field: str | None, crs: str | None) -> tuple[Zones, t
     return Zones(names, shapes, features.crs), features.files
 
 
-def inside(
-    exposure: Exposure, shapes: NDArray[np.object_], crs: CRS
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def inside(exposure: Exposure, shapes: NDArray[np.object_], crs: CRS) -> tuple[Indices, Indices]:
     """Pairs of a polygon and a building in it or on its edge."""
     points = reproject(shapely.points(exposure.x, exposure.y), exposure.crs, crs)
     polygon, building = shapely.STRtree(points).query(shapes, predicate="intersects")
@@ -43,7 +42,7 @@ def inside(
 
 def with_zones(exposure: Exposure, path: Path, field: str | None, crs: str | None) -> Exposure:
     """Put each building in the first zone that holds it, so that zones sum to the total."""
-    zones, files = read_zones(path, field, crs)
+    zones, files = _read_zones(path, field, crs)
     zone, building = inside(exposure, zones.shapes, zones.crs)
     if not building.size:
         remedy = "Check that it covers the same place, and its coordinate reference system"
@@ -62,7 +61,7 @@ def with_zones(exposure: Exposure, path: Path, field: str | None, crs: str | Non
     return replace(
         exposure,
         zones=zones,
-        zone_of=np.array([*zones.names, OUTSIDE], dtype=object)[first],
+        zone_of=np.array([*zones.names, _OUTSIDE], dtype=object)[first],
         files=(*exposure.files, *files),
         notes=(*exposure.notes, *notes),
     )

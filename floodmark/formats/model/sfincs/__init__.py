@@ -183,17 +183,14 @@ class _Reader:
         return tuple(simulator.Source(np.array([cell]), k) for k, cell in enumerate(cells)), flows
 
     def _gauges(self) -> dict[str, int]:
-        if "obsfile" not in self._settings:
+        if "obsfile" not in (settings := self._settings):
             return {}
-        path = self._settings.file("obsfile")
         gauges: dict[str, int] = {}
-        placer = self._placer(path)
-        for k, (xy, name, _) in enumerate(read_points(path), 1):
+        placer = self._placer(path := settings.file("obsfile"))
+        for k, (xy, name) in enumerate(read_points(path), 1):
             name = name.strip() or f"station_{k:03}"
             if (cell := placer.find(xy)) is None:
-                self._settings.notes.append(
-                    f"Gauge '{name}' is on no inner cell, and was left out."
-                )
+                settings.notes.append(f"Gauge '{name}' is on no inner cell, and was left out.")
             else:
                 gauges[f"{name}_{k}" if name in (*gauges, "time_s") else name] = cell
         return gauges

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError
 from floodmark.formats.model.series import checked_series, require_real, wind_stress
 from floodmark.formats.model.sfincs.files import read_points, read_rows, read_variables
@@ -25,9 +25,7 @@ class Drivers:
         self.duration_s = (settings.time("tstop") - self.start).total_seconds()
         if self.duration_s <= 0:
             raise settings.error("tstop", "the run ends before it starts", "Correct the times")
-        self._offset_s = (
-            self.start - settings.time("tref", settings.text("tstart"))
-        ).total_seconds()
+        self._offset_s = (self.start - settings.reference_time).total_seconds()
 
     def since_start(self, time_s: Floats) -> Floats:
         return time_s - self._offset_s
@@ -46,7 +44,7 @@ class Drivers:
         if self._settings.one_of(series_key, netcdf_key) == netcdf_key:
             return self._from_netcdf(self._settings.file(netcdf_key), variable)
         path = self._settings.file(points_key)
-        points = np.array([xy for xy, _, _ in read_points(path)])
+        points = np.array([xy for xy, _ in read_points(path)])
         if not len(points):
             raise InputError(path, "this file is empty", "Give the x and y of each point")
         return path, points, self._series(series_key, len(points))
@@ -78,7 +76,7 @@ class Drivers:
         given = any(key in self._settings for key in keys)
         return self._at_points(*keys, "discharge") if given else None
 
-    def rain(self, active: NDArray[np.bool_]) -> tuple[Series | None, NDArray[np.int32] | None]:
+    def rain(self, active: Mask) -> tuple[Series | None, NDArray[np.int32] | None]:
         """The rain, and if it is gridded the column that falls on each cell."""
         settings = self._settings
         key = settings.one_of("precipfile", "prcfile", "amprfile", "netamprfile")

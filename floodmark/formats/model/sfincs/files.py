@@ -51,13 +51,13 @@ def read_rows(path: Path, columns: int) -> tuple[Floats, list[int]]:
     return np.array(rows), [number for number, _ in lines]
 
 
-def read_points(path: Path) -> list[tuple[Floats, str, int]]:
-    """Position, name (which may be empty) and line of each point."""
+def read_points(path: Path) -> list[tuple[Floats, str]]:
+    """Position and name, which may be empty, of each point."""
     points = []
     for number, line in text_lines(path):
         name = re.search(r"""["'](.*)["']""", line)
         rest = " ".join(line.split()[2:])
-        points.append((numbers_on(path, number, line, 2), name[1] if name else rest, number))
+        points.append((numbers_on(path, number, line, 2), name[1] if name else rest))
     return points
 
 

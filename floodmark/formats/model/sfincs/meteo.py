@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError
 from floodmark.formats.model.sfincs.files import (
     numbers_on,
@@ -29,7 +29,7 @@ class RainGrid:
     rate_mm_h: Floats
     """(times, y, x)"""
 
-    def over(self, grid: RasterGrid, active: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.int32]]:
+    def over(self, grid: RasterGrid, active: Mask) -> tuple[Floats, NDArray[np.int32]]:
         """The rates of the pixels over active cells, and which of them falls on each cell."""
         if self.rate_mm_h.shape != (len(self.time_s), len(self.y), len(self.x)):
             raise InputError(self.path, "its rain is not by time, y and x", "Write it again")

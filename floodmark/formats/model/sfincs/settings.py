@@ -123,9 +123,12 @@ class Settings:
         try:
             return datetime.strptime("".join(text.split()), "%Y%m%d%H%M%S")
         except ValueError:
-            raise self.error(
-                key, f"'{text}' is not a time", "Write it as 20200131 235900"
-            ) from None
+            cause = f"'{text}' is not a time"
+            raise self.error(key, cause, "Write it as 20200131 235900") from None
+
+    @property
+    def reference_time(self) -> datetime:
+        return self.time("tref", self.text("tstart"))
 
     def file(self, key: str) -> Path:
         try:
