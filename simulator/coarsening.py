@@ -1,6 +1,6 @@
 """The same model on larger cells."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from simulator.domain import (
     DischargeBoundary,
     Domain,
     Faces,
-    Field,
     LevelBoundary,
     Trigger,
     Weir,
@@ -26,6 +25,12 @@ def coarsen(
 
     Subgrid tables keep the fine terrain's storage and channels. Without them a cell is flat, at
     the mean height. Walls move to the nearest large faces, and are lost if they part no centres.
+
+    Args:
+        domain: On the fine grid, without subgrid tables.
+        forcing: An event on that grid, without an initial state.
+        factor: A whole number over 1.
+        subgrid: Whether to build subgrid tables.
     """
     if domain.subgrid or forcing.initial_state or factor < 2 or factor != int(factor):
         raise ValueError("coarsening needs a whole factor over 1, no subgrid tables and no state")
@@ -72,9 +77,7 @@ class _Coarsener:
         if subgrid:
             bed_m, tables = build_subgrid(self._bed_m, fine.manning, self._factor)
         if soil:
-            soil = replace(
-                soil, **{f.name: self._mean(getattr(soil, f.name)) for f in fields(soil)}
-            )
+            soil = replace(soil, **{name: self._mean(one) for name, one in vars(soil).items()})
         return replace(
             fine,
             bed_m=bed_m,
@@ -145,5 +148,4 @@ class _Coarsener:
 
 def _per_face(part: Any, kept: Array) -> Any:
     """A boundary or weir with its arrays cut down to some of its faces."""
-    values: dict[str, Field] = {field.name: getattr(part, field.name) for field in fields(part)}
-    return replace(part, **{k: v[kept] for k, v in values.items() if isinstance(v, np.ndarray)})
+    return replace(part, **{k: v[kept] for k, v in vars(part).items() if isinstance(v, np.ndarray)})

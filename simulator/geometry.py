@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from simulator.arrays import Floats
 from simulator.domain import Domain, Faces, LevelBoundary, Side, Weir
 
 _NUDGE = np.array([1.3e-7, 0.7e-7])
@@ -19,9 +20,14 @@ def weir_along(
     *,
     coefficient: ArrayLike = 0.6,
 ) -> Weir:
-    """A weir on the faces between the cell centres that a line of (column, row) points parts.
+    """A weir on the faces between the cell centres that a line parts.
 
-    Crest and coefficient are one number, or one for each point.
+    Args:
+        points: (points, 2) column and row of the line's vertices, in cells.
+        crest_m: One height, or one for each point.
+        shape: Rows and columns of the grid.
+        cell_size_m: From column to column, and from row to row.
+        coefficient: The weir coefficient; one number, or one for each point.
     """
     line = np.asarray(points, dtype=np.float64) - 0.5 + _NUDGE
     found = [np.zeros((0, 4))]
@@ -41,7 +47,7 @@ def weir_along(
             found.append(np.column_stack(rows)[(beyond > 0) & (beyond < shape[across])])
     cells, sides, along, ratio = np.concatenate(found).T
 
-    def between_points(values: ArrayLike) -> NDArray[np.float64]:
+    def between_points(values: ArrayLike) -> Floats:
         return np.interp(along, np.arange(len(line)), np.broadcast_to(values, len(line)))
 
     faces = Faces(cells.astype(np.int64), sides.astype(np.int64))
@@ -57,7 +63,12 @@ def faces_between(inner: NDArray[np.bool_], outer: NDArray[np.bool_]) -> Faces:
 
 
 def edge_faces(active: NDArray[np.bool_], side: Side) -> Faces:
-    """The outer face of the last active cell in each row or column, towards one side."""
+    """The outer face of the last active cell in each row or column, towards one side.
+
+    Args:
+        active: (rows, columns) the cells that are in the model.
+        side: The way that the faces look.
+    """
     lines = active.T if side % 2 else active
     far = side >= Side.NEXT_COLUMN
     place = lines.shape[1] - 1 - lines[:, ::-1].argmax(axis=1) if far else lines.argmax(axis=1)
@@ -66,8 +77,8 @@ def edge_faces(active: NDArray[np.bool_], side: Side) -> Faces:
     return Faces(row * active.shape[1] + column, np.full(len(line), int(side)))
 
 
-def sea_at_rest(domain: Domain, level_m: float) -> NDArray[np.float64]:
-    """`level_m` in the cells that it reaches from the level boundaries, and NaN elsewhere."""
+def sea_at_rest(domain: Domain, level_m: float) -> Floats:
+    """A map of `level_m` where it reaches from the level boundaries of `domain`, else NaN."""
     from scipy.ndimage import label
 
     rows, columns = shape = domain.bed_m.shape

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import simulator
+from floodmark.arrays import Depths
 from floodmark.errors import InputError, RunError
 from floodmark.model.grid import RasterGrid
 from floodmark.model.placing import Placer
@@ -26,7 +27,9 @@ class FineTerrain:
     """Finer ground than the solver's, on which its levels are mapped."""
 
     grid: RasterGrid
+    """Where the fine cells lie."""
     bed_m: NDArray[np.floating]
+    """Their ground, NaN where inactive."""
     cells: NDArray[np.int32]
     """The solver's cell over each fine one, or -1."""
 
@@ -34,9 +37,11 @@ class FineTerrain:
     def under(
         cls, coarse: RasterGrid, grid: RasterGrid, bed_m: NDArray[np.floating]
     ) -> "FineTerrain":
+        """The ground `bed_m` on `grid`, under the solver's grid `coarse`."""
         return cls(grid, bed_m, coarse.cell_of(*grid.centres(), grid.crs).astype(np.int32))
 
     def spread(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+        """A map of `values` on the solver's grid as one on the fine grid."""
         return np.append(values, np.nan)[self.cells]
 
 
@@ -45,16 +50,25 @@ class FloodModel:
     """Terrain and structures, and the model's own event. Points are in the CRS of `grid`."""
 
     path: Path
+    """The model file, which errors name."""
     grid: RasterGrid
+    """Where the cells of `domain` lie."""
     domain: Domain
+    """Terrain, boundaries and structures."""
     forcing: Forcing
+    """The model's own event."""
     files: tuple[Path, ...] = ()
+    """Every file that was read."""
     notes: tuple[str, ...] = ()
+    """What was assumed or changed on reading."""
     datum: str | None = None
+    """The name of the vertical datum, if known."""
     start: datetime | None = None
     """When its own event begins, in UTC, if the model says."""
     recording: Recording = field(default_factory=Recording)
+    """What a run records."""
     terrain: FineTerrain | None = None
+    """The ground under subgrid cells, if known."""
 
     @property
     def map_grid(self) -> RasterGrid:
@@ -68,6 +82,7 @@ class FloodModel:
 
     @property
     def active_cells(self) -> int:
+        """How many cells of `grid` have ground."""
         return int(np.count_nonzero(~np.isnan(self.domain.bed_m)))
 
     def describe(self) -> list[str]:
@@ -100,6 +115,12 @@ class FloodModel:
 
         Without a level or a river, the means of the model's own event hold. Inflows share a river
         in proportion to those means. The sea starts at rest, in the cells that it can reach.
+
+        Args:
+            time_s: (times,) from 0 to the event's end.
+            level_m: (times,) sea level.
+            rain_mm_h: (times,) rain intensity.
+            river_m3_s: (times,) total river discharge.
         """
         times, domain, own = np.asarray(time_s, dtype=np.float64), self.domain, self.forcing
         duration_s = float(times[-1])
@@ -148,7 +169,16 @@ class FloodModel:
         progress: Callable[[float], None] | None = None,
         on_snapshot: Callable[[Snapshot], None] | None = None,
     ) -> Flood:
-        """Run one event. `progress` is told the simulated seconds, and may raise to cancel."""
+        """Run one event.
+
+        Args:
+            forcing: The event.
+            scheme: "inertial" or "godunov"; by default the model's own.
+            device: "cpu" or "cuda".
+            threads: CPU threads.
+            progress: Is told the simulated seconds, and may raise to cancel.
+            on_snapshot: Is given the water at each `recording.snapshot_interval_s`.
+        """
         with self._running(scheme, device, threads, progress) as options:
             return simulator.simulate(self.domain, forcing, on_snapshot=on_snapshot, **options)
 
@@ -161,7 +191,7 @@ class FloodModel:
         threads: int = 1,
         progress: Callable[[float], None] | None = None,
     ) -> list[Flood]:
-        """Run several events, side by side on a GPU. If one is unstable, none is returned."""
+        """Like `flood` for all `forcings`, side by side on a GPU. One unstable event fails all."""
         with self._running(scheme, device, threads, progress) as options:
             return simulator.simulate_many(self.domain, forcings, **options)
 
@@ -191,12 +221,12 @@ class FloodModel:
                 f"x = {x:.8g}, y = {y:.8g}. Check the ground, roughness and forcing there."
             ) from None
 
-    def peak_map(self, flood: Flood) -> NDArray[np.float32]:
-        """The highest water level on `map_grid`, NaN where the ground stayed dry."""
+    def peak_map(self, flood: Flood) -> Depths:
+        """The highest water level of `flood` on `map_grid`, NaN where the ground stayed dry."""
         return self.map_levels(self.domain.bed_m + flood.peak_depth_m)
 
-    def map_levels(self, level_m: NDArray[np.floating]) -> NDArray[np.float32]:
-        """Levels on `grid` as levels on `map_grid`, NaN where they leave the ground dry."""
+    def map_levels(self, level_m: NDArray[np.floating]) -> Depths:
+        """`level_m` on `grid` as levels on `map_grid`, NaN where the ground is dry."""
         thinnest_m = max(self.domain.dry_depth_m, _THINNEST_MAPPED_M)
         level_m = np.where(level_m - self.domain.bed_m > thinnest_m, level_m, np.nan)
         if self.terrain:
@@ -205,7 +235,7 @@ class FloodModel:
         return level_m.astype(np.float32)
 
     def map_depths(self, depth_m: NDArray[np.floating]) -> NDArray[np.floating]:
-        """Depths on `grid` as depths on `map_grid`, however thin. NaN where inactive."""
+        """`depth_m` on `grid` as depths on `map_grid`, however thin. NaN where inactive."""
         if not self.terrain:
             return np.where(np.isnan(self.domain.bed_m), np.nan, depth_m)
         level_m = self.terrain.spread(np.where(depth_m > 0, self.domain.bed_m + depth_m, -np.inf))
@@ -232,14 +262,20 @@ class FloodModel:
         )
 
     def with_wall(self, xy: ArrayLike, crest_m: ArrayLike) -> "FloodModel":
-        """A copy with a wall along a line of (x, y) points. It can be overtopped."""
+        """A copy with a wall along the (points, 2) line `xy`, overtopped at `crest_m`."""
         weir = self._placer().weir(xy, crest_m, "the wall")
         return self._with(weirs=(*self.domain.weirs, weir))
 
     def with_pump(
         self, intake_xy: ArrayLike, outlet_xy: ArrayLike | None, capacity_m3_s: float
     ) -> "FloodModel":
-        """A copy with a pump. Without an outlet its water leaves the model."""
+        """A copy with a pump.
+
+        Args:
+            intake_xy: Where it draws.
+            outlet_xy: Where it delivers; None sends the water out of the model.
+            capacity_m3_s: The most that it lifts.
+        """
         placer = self._placer()
         outlet = None if outlet_xy is None else placer.cell(outlet_xy, "the pump's outlet")
         pump = simulator.Pump(placer.cell(intake_xy, "the pump's intake"), outlet, capacity_m3_s)

@@ -9,7 +9,7 @@ from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Transformer
 
-_Points = tuple[NDArray[np.float64], NDArray[np.float64]]
+from floodmark.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -21,23 +21,30 @@ class RasterGrid:
     transform: Affine
     """From array column and row, counted at cell corners, to x and y in the CRS."""
     crs: CRS
+    """The coordinate reference system."""
 
-    def cell_of(self, x: ArrayLike, y: ArrayLike, crs: Any = None) -> NDArray[np.int64]:
-        """Flat index of the cell that holds each point, or -1 for a point outside the grid."""
+    def cell_of(self, x: ArrayLike, y: ArrayLike, crs: Any = None) -> Indices:
+        """Flat index of the cell that holds each point, or -1 for a point outside the grid.
+
+        Args:
+            x: Eastings or longitudes.
+            y: Northings or latitudes.
+            crs: Their reference system, if it is not the grid's.
+        """
         column, row = np.floor(self.position_of(x, y, crs))
         rows, columns = self.shape
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         with np.errstate(invalid="ignore"):
             return np.where(inside, row * columns + column, -1).astype(np.int64)
 
-    def position_of(self, x: ArrayLike, y: ArrayLike, crs: Any = None) -> _Points:
-        """Column and row of each point, in cells from the array's first corner."""
+    def position_of(self, x: ArrayLike, y: ArrayLike, crs: Any = None) -> tuple[Floats, Floats]:
+        """Column and row from the array's first corner, for `x`, `y` and `crs` as in `cell_of`."""
         if crs is not None and CRS(crs) != self.crs:
             x, y = Transformer.from_crs(crs, self.crs, always_xy=True).transform(x, y)
         return _apply(~self.transform, x, y)
 
-    def centres(self, cells: ArrayLike | None = None) -> _Points:
-        """x and y of the centres of the given flat indices, or of every cell."""
+    def centres(self, cells: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """x and y of the centres of `cells`, which are flat indices, or of every cell."""
         row, column = (
             np.indices(self.shape) if cells is None else np.divmod(np.asarray(cells), self.shape[1])
         )
@@ -52,10 +59,11 @@ class RasterGrid:
 
     @property
     def rotated(self) -> bool:
+        """Whether the rows do not run along x."""
         return self.transform.b != 0 or self.transform.d != 0
 
     @property
-    def axes(self) -> NDArray[np.float64]:
+    def axes(self) -> Floats:
         """Unit vectors (east, north) towards the next column and towards the next row."""
         a, b, _, d, e, _ = self.transform[:6]
         steps = np.array([[a, d], [b, e]])
@@ -71,7 +79,7 @@ class RasterGrid:
         return math.hypot(a, d) * metres, math.hypot(b, e) * metres
 
     def north_up(self, values: NDArray[Any]) -> tuple[NDArray[Any], "RasterGrid"]:
-        """The same map with north at the top and west on the left, unless it is rotated."""
+        """The map `values` and its grid with north up and west on the left, unless rotated."""
         if self.rotated:
             return values, self
         a, _, west, _, e, north = self.transform[:6]
@@ -90,7 +98,7 @@ class RasterGrid:
         return RasterGrid((rows, columns), transform, self.crs)
 
 
-def _apply(transform: Affine, first: ArrayLike, second: ArrayLike) -> _Points:
+def _apply(transform: Affine, first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
     u, v = np.asarray(first, dtype=np.float64), np.asarray(second, dtype=np.float64)
     a, b, c, d, e, f = transform[:6]
     # A failed reprojection gives infinities, which are simply outside every grid.

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from floodmark.arrays import Mask
 from floodmark.errors import InputError
 from floodmark.model.grid import RasterGrid
 from simulator import Weir, weir_along
@@ -15,7 +16,7 @@ from simulator import Weir, weir_along
 class Placer:
     source: Path
     grid: RasterGrid
-    computed: NDArray[np.bool_]
+    computed: Mask
 
     def find(self, xy: ArrayLike) -> int | None:
         """The computed cell that holds a point, if any."""

@@ -26,7 +26,14 @@ _SLICE_VARIABLES = {
 
 
 def write_flood(out: Path, model: FloodModel, flood: Flood, run: dict[str, Any]) -> None:
-    """Write maps, gauges and a summary. `run` says how the flood was computed."""
+    """Write maps, gauges and a summary.
+
+    Args:
+        out: The folder.
+        model: The model that was run.
+        flood: Its result.
+        run: How the flood was computed, for `summary.json`.
+    """
     import pandas as pd
 
     tags = {"depth_map": "peak_depth.tif"} | ({"datum": model.datum} if model.datum else {})
@@ -61,7 +68,7 @@ def write_flood(out: Path, model: FloodModel, flood: Flood, run: dict[str, Any])
 
 @contextmanager
 def slice_writer(path: Path, model: FloodModel) -> Iterator[Callable[[Snapshot], None] | None]:
-    """Yield a function that adds a snapshot to a CF NetCDF file, if the model asks for slices."""
+    """Yield a function that adds a snapshot to the NetCDF file `path`, if `model` wants slices."""
     if model.recording.snapshot_interval_s is None:
         yield None
         return

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from affine import Affine
-from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError, listing
 from floodmark.formats.memory import BYTES_PER_CELL
 from floodmark.formats.model import schema
@@ -260,6 +259,6 @@ def _ground_size_m(grid: RasterGrid) -> tuple[float, float]:
     return float(width_m), float(height_m)
 
 
-def _place(grid: RasterGrid, cells: NDArray[np.bool_]) -> str:
+def _place(grid: RasterGrid, cells: Mask) -> str:
     x, y = grid.centres(int(cells.argmax()))
     return f"x = {x:.8g}, y = {y:.8g}"
