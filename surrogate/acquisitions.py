@@ -1,4 +1,4 @@
-"""Rules that say what one more run is worth. Each needs only a posterior's mean and covariance."""
+"""Acquisition functions. Each is called as `protocols.Acquisition` describes."""
 
 from dataclasses import dataclass
 

@@ -26,11 +26,18 @@ def learn(
     coarse: Simulate | None = None,
     **options: Any,
 ) -> Learned:
-    """Learn `simulate` over `candidates` (events, drivers) from few runs.
+    """Learn the mean of `simulate` over `candidates` from few runs, by active learning.
 
-    `simulate` takes up to `batch` rows of the candidates and returns (rows, outputs); a row with
-    NaN is a failed run. With no tolerance, `max_runs` are spent. `coarse` is a cheaper simulator
-    of the same outputs, and needs `coarse_cost`. Other options, such as `weights`, are `Learner`'s.
+    Args:
+        simulate: From (rows, drivers) to (rows, outputs). A row with NaN is a failed run.
+        candidates: (events, drivers).
+        method: A name in `METHODS`, or a `Method`.
+        max_runs: The budget, failed runs included.
+        tolerance: Stop when the 90% interval is within this fraction. None spends the budget.
+        seed: The same seed gives the same runs.
+        batch: The most rows in one call of `simulate`.
+        coarse: A cheaper simulator, for multi-fidelity learning. It needs `coarse_cost`.
+        **options: Those of `Learner`, such as `weights`.
     """
     if batch < 1:
         raise ValueError(f"batch is {batch}; ask for at least one run at a time.")
@@ -60,7 +67,16 @@ def fit(
     weights: ArrayLike | None = None,
     seed: int = 0,
 ) -> Learned:
-    """Fit a method's model to the `values` (rows, outputs) of runs that are already made."""
+    """Fit a method's emulator to runs that are already made.
+
+    Args:
+        candidates: (events, drivers).
+        rows: (runs,) indices of the candidates that were simulated.
+        values: (runs, outputs).
+        method: A name in `METHODS`, or a `Method`. Only its model is used.
+        weights: (events,) relative probabilities; equal by default.
+        seed: For the random parts of the fit.
+    """
     budget = max(np.size(rows), 1)
     model_only = Method(model=as_method(method).model)
     learner = Learner(candidates, method=model_only, weights=weights, max_runs=budget, seed=seed)

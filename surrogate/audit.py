@@ -13,7 +13,8 @@ import numpy as np
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.loops import Choice, Loop, LoopOptions
 from surrogate.protocols import Posterior, Predictor
-from surrogate.runs import Runs
+from surrogate.round_robin import Updated
+from surrogate.runs import RunLedger
 
 LEAST_DRAWS = 5
 
@@ -29,10 +30,10 @@ class _Draw:
 class Audit(Loop):
     """Learns with `size` runs held back, then spends those on the audit."""
 
-    def __init__(self, plan: LoopOptions, runs: Runs, size: int) -> None:
-        super().__init__(plan, runs)
+    def __init__(self, options: LoopOptions, runs: RunLedger, size: int) -> None:
+        super().__init__(options, runs)
         self._size = size
-        self._learning_runs = plan.max_runs - size
+        self._learning_runs = options.max_runs - size
         self._looked_at = 0
         self._drawn: _Draw | None = None
 
@@ -55,7 +56,7 @@ class Audit(Loop):
         ]
 
     def stop_reason(self) -> str | None:
-        draw, spent = self._draw(), self.runs.cost() >= self.plan.max_runs
+        draw, spent = self._draw(), self.runs.cost() >= self.options.max_runs
         if draw is None:
             return "budget" if spent else None
         if not spent and not {*self.runs.rows.tolist(), *self.runs.failed} >= {*draw.rows.tolist()}:
@@ -70,7 +71,7 @@ class Audit(Loop):
             yield from (choice for _, choice in zip(range(room), super().choices(), strict=False))
             return
         for row in draw.rows.tolist():
-            if runs.free()[row] and runs.cost(pending=True) < self.plan.max_runs:
+            if runs.free()[row] and runs.cost(pending=True) < self.options.max_runs:
                 yield row, False
 
     def notes(self) -> Iterator[str]:
@@ -89,7 +90,7 @@ class Audit(Loop):
     def _too_wide(self, reason: str | None) -> bool:
         if reason != "tolerance":
             return False
-        fits, rule = self.posteriors(len(self.runs)), self.plan.rules[reason]
+        fits, rule = self.posteriors(len(self.runs)), self.options.rules[reason]
         return not all(rule(fits[i], self.catalogue, self.runs.rows) for i in self.watched)
 
     def _draw(self) -> _Draw | None:
@@ -128,7 +129,7 @@ class Adjusted:
         return self.factor * self.base.predict(points) + self.shift
 
 
-class Audited:
+class Audited(Updated):
     """The frozen fit, with its unsimulated events scaled to add up to the audit's estimate.
 
     Each of `errors` is an unbiased estimate of the error in the frozen fit's mean.
@@ -154,11 +155,6 @@ class Audited:
         self.mean[rows], self.sd[rows] = values, 0.0
         self._error = float(errors.std(ddof=1) / np.sqrt(len(errors)))
 
-    def covariance(self, rows: Rows, others: Rows) -> Floats:
-        return self._base.covariance(rows, others) * np.outer(
-            self.sd[rows] > 0, self.sd[others] > 0
-        )
-
     def interval(self, level: float) -> tuple[float, float]:
         from scipy.special import stdtrit
 
@@ -168,8 +164,7 @@ class Audited:
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """The model's draws, with their means moved to follow the audit."""
-        draws = self._base.draws(count, rng)
-        draws[:, self._rows] = self._values
+        draws = super().draws(count, rng)
         lever = np.abs(self.mean) + self.sd
         lever[self._rows] = 0.0
         means = self._weights @ self.mean + self._error * rng.standard_normal(count)

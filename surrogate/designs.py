@@ -1,4 +1,4 @@
-"""Orders in which to run events before anything is known of the output."""
+"""Initial designs. Each has the `size` and `order` of `protocols.Design`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

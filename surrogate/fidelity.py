@@ -1,16 +1,16 @@
-"""Two fidelities: many coarse runs, and a few fine ones at events that have had a coarse run."""
+"""Multi-fidelity learning: many coarse runs, and a few fine ones nested among them."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surrogate.catalogue import Rows
+from surrogate.catalogue import Mask, Rows
 from surrogate.loops import Choice, Loop, LoopOptions
 from surrogate.models import GaussianProcess
-from surrogate.pending import Expecting
+from surrogate.pending import GivenPending
 from surrogate.protocols import Posterior
-from surrogate.runs import Flags, Runs
+from surrogate.runs import RunLedger
 
 if TYPE_CHECKING:
     from surrogate.models.calibrated import Calibrated
@@ -22,11 +22,11 @@ _FIRST_FINE_SHARES = (0.5, 0.15, 0.85, 0.33, 0.67)
 class TwoFidelities(Loop):
     """Takes whichever run, coarse or fine, removes the most error for its cost."""
 
-    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
-        if not isinstance(plan.method.model, GaussianProcess) or not plan.method.acquisition:
+    def __init__(self, options: LoopOptions, runs: RunLedger) -> None:
+        if not isinstance(options.method.model, GaussianProcess) or not options.method.acquisition:
             raise ValueError("Two fidelities need the model and an acquisition of method 'auto'.")
-        super().__init__(plan, runs)
-        self._model = plan.method.model
+        super().__init__(options, runs)
+        self._model = options.method.model
         self._coarse_fits: dict[int, tuple[int, Calibrated]] = {}
 
     def fit(self, told: int, output: int) -> Posterior:
@@ -46,7 +46,7 @@ class TwoFidelities(Loop):
         return enough and super().holds(name, told, outputs)
 
     def choices(self) -> Iterator[Choice]:
-        views: dict[bool, list[Expecting]] = {}
+        views: dict[bool, list[GivenPending]] = {}
         while self._room() >= 1 and (choice := self._choose(views)):
             yield choice
 
@@ -67,9 +67,9 @@ class TwoFidelities(Loop):
         return self._coarse_fits[output][1]
 
     def _room(self) -> float:
-        return self.plan.max_runs - self.runs.cost(pending=True)
+        return self.options.max_runs - self.runs.cost(pending=True)
 
-    def _choose(self, views: dict[bool, list[Expecting]]) -> Choice | None:
+    def _choose(self, views: dict[bool, list[GivenPending]]) -> Choice | None:
         """None when only the result of a pending run can show the way."""
         runs = self.runs
         has_coarse = np.isin(np.arange(runs.events), runs.rows[runs.coarse])
@@ -100,12 +100,12 @@ class TwoFidelities(Loop):
         return int(tried[np.abs(np.sqrt(sizes[tried]) - np.sqrt(wanted)).argmin()])
 
     def _offer(
-        self, views: dict[bool, list[Expecting]], free: Flags, *, coarse: bool
+        self, views: dict[bool, list[GivenPending]], free: Mask, *, coarse: bool
     ) -> tuple[float, Choice]:
         """The best run of one fidelity, and its gain per cost."""
         if coarse not in views:
             fit = self._coarse if coarse else self.posterior
-            views[coarse] = [Expecting(fit(len(self.runs), output)) for output in self.watched]
+            views[coarse] = [GivenPending(fit(len(self.runs), output)) for output in self.watched]
         gain, row = self.best(views[coarse], self.runs.pending_rows(coarse=coarse), free)
         row = next(self.from_design(free)) if row is None else row
         return gain / (self.runs.coarse_cost if coarse else 1.0), (row, coarse)

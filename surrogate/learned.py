@@ -6,9 +6,9 @@ from functools import cached_property
 from os import PathLike
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from surrogate.catalogue import Catalogue, Floats, Rows, require_probability
+from surrogate.catalogue import Catalogue, Floats, Mask, Rows, require_probability
 from surrogate.protocols import Posterior
 from surrogate.storage import Surrogate
 from surrogate.tail import tail_level, tail_margin
@@ -20,11 +20,13 @@ _MARGIN = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The estimate after `runs` runs: `mean` (outputs,) and its 90% `interval` (2, outputs)."""
+    """The estimate after `runs` fine runs and `coarse_runs` coarse ones."""
 
     runs: int
     mean: Floats
+    """(outputs,)."""
     interval: Floats
+    """(2, outputs): the 90% interval of `mean`."""
     coarse_runs: int = 0
 
 
@@ -66,13 +68,13 @@ class Learned:
 
     @one_thread()
     def interval(self, level: float = 0.9) -> Floats:
-        """The lower and upper bound (2, outputs) of `mean`."""
+        """Bounds (2, outputs) that hold the true `mean` with probability `level`."""
         require_probability("level", level, 0.9)
         return np.array([each.interval(level) for each in self.posteriors]).T
 
     @one_thread()
     def tail_interval(self, exceedance: float, level: float = 0.9) -> Floats:
-        """Bounds (2, outputs) on the value that an event exceeds with probability `exceedance`."""
+        """Bounds (2, outputs), at `level`, on the value exceeded with probability `exceedance`."""
         require_probability("exceedance", exceedance, 0.003)
         require_probability("level", level, 0.9)
         catalogue, fits = self._catalogue, self.posteriors
@@ -82,20 +84,20 @@ class Learned:
         return np.array([np.maximum(centre - half, floor), centre + half])
 
     def draws(self, count: int, seed: int = 0) -> Floats:
-        """Draws (count, events, outputs), joint over the events and independent between outputs."""
+        """Posterior draws (count, events, outputs) from `seed`: joint in events, not in outputs."""
         rng = np.random.default_rng(seed)
         return np.stack([each.draws(count, rng) for each in self.posteriors], axis=-1)
 
     def predict(self, points: ArrayLike) -> Floats:
-        """The expected outputs (points, outputs) of events that need not be candidates."""
+        """The expected outputs (points, outputs) at any `points` (points, drivers)."""
         return self._surrogate.predict(points)
 
-    def outside(self, points: ArrayLike) -> NDArray[np.bool_]:
+    def outside(self, points: ArrayLike) -> Mask:
         """Which points have a driver beyond every run's by over a tenth of its range."""
         return self._surrogate.outside(points)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write what `predict` and `outside` need, for `surrogate.load`."""
+        """Write what `predict` and `outside` need to `path`, for `surrogate.load`."""
         self._surrogate.save(path)
 
     @cached_property

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from surrogate.acquisitions import MeanError, TailError
 from surrogate.audit import LEAST_DRAWS, Audit
-from surrogate.catalogue import Catalogue, Rows, as_values, require_probability
+from surrogate.catalogue import Catalogue, Mask, Rows, as_values, require_probability
 from surrogate.designs import InOrder
 from surrogate.fidelity import TwoFidelities
 from surrogate.learned import Learned, Step
 from surrogate.loops import Loop, LoopOptions
 from surrogate.methods import Method, as_method
 from surrogate.protocols import StoppingRule
-from surrogate.round_robin import Rota
-from surrogate.runs import Flags, Runs
+from surrogate.round_robin import RoundRobin
+from surrogate.runs import RunLedger
 from surrogate.stopping import LEVEL, Tolerance
 from surrogate.threads import one_thread
 
@@ -29,17 +29,22 @@ class NoRunsError(ValueError):
 
 
 class Learner:
-    """Chooses runs for a caller who makes them: `ask`, simulate, then `tell` or `fail`.
+    """Active learning by ask and tell: `ask`, simulate, then `tell` or `fail`.
 
     What `ask` returns depends only on the seed, the runs told (in order) and those pending, so
-    telling a new learner the old runs resumes the work.
+    telling a new learner the old runs resumes the work. `rows` are indices into `candidates`.
 
-    max_runs: the budget. Failed runs and the audit count towards it.
-    tolerance: stop once the 90% interval is within this fraction of the mean, twice running.
-    watch: indices of the outputs that choose the runs and must meet the tolerance; default all.
-    exceedance: also aim at the level that an event exceeds with this probability.
-    audit: how many runs to draw at random at the end, for an interval that needs no model.
-    coarse_cost: turns on two fidelities. A coarse run costs this fraction of a fine one.
+    Args:
+        candidates: (events, drivers).
+        method: A name in `METHODS`, or a `Method`.
+        weights: (events,) relative probabilities; equal by default.
+        max_runs: The budget. Failed runs and the audit count towards it.
+        tolerance: Stop once the 90% interval is within this fraction of the mean, twice running.
+        seed: The same seed and runs give the same choices.
+        watch: Indices of the outputs that choose the runs and must meet the tolerance; default all.
+        exceedance: Also aim at the quantile that an event exceeds with this probability.
+        audit: How many runs to draw at random at the end, for an interval that needs no model.
+        coarse_cost: Turns on two fidelities. A coarse run costs this fraction of a fine one.
     """
 
     def __init__(
@@ -73,7 +78,7 @@ class Learner:
             rules["tolerance"] = Tolerance(tolerance, exceedance)
         if method.stop:
             rules["rule"] = method.stop
-        self._plan = LoopOptions(
+        self._options = LoopOptions(
             catalogue=catalogue,
             method=method,
             max_runs=max_runs,
@@ -81,8 +86,8 @@ class Learner:
             watch=None if watch is None else list(dict.fromkeys(watch)),
             rules=rules,
         )
-        self._runs = Runs(len(catalogue), coarse_cost or 0.0)
-        self._loop = _loop(self._plan, self._runs, audit)
+        self._runs = RunLedger(len(catalogue), coarse_cost or 0.0)
+        self._loop = _loop(self._options, self._runs, audit)
         self._steps: dict[int, Step] = {}
 
     @one_thread()
@@ -95,28 +100,31 @@ class Learner:
                 rows.append(row)
         return np.array(rows, dtype=np.intp)
 
-    def is_coarse(self, rows: ArrayLike) -> Flags:
+    def is_coarse(self, rows: ArrayLike) -> Mask:
         """Which of these pending rows want a coarse run. Without `coarse_cost`, none does."""
         return np.array(
             [self._runs.pending.get(row, False) for row in np.ravel(rows).tolist()], bool
         )
 
     def reserve(self, rows: ArrayLike, *, coarse: ArrayLike | None = None) -> None:
-        """Mark rows as pending, as if they had been asked for: runs begun by an earlier learner."""
+        """Mark `rows`, begun by an earlier learner, as pending. `coarse` is as for `tell`."""
         checked, flags = self._new_runs(rows, coarse)
         for row, flag in zip(checked.tolist(), flags.tolist(), strict=True):
             if row not in self._runs.failed:
                 self._runs.pending[row] = flag
 
     def tell(self, rows: ArrayLike, values: ArrayLike, *, coarse: ArrayLike | None = None) -> None:
-        """Record finished runs, asked for or not, with `values` (rows, outputs).
+        """Record finished runs, asked for or not.
 
-        `coarse` says which were coarse; by default each is what it was asked for as, else fine.
+        Args:
+            rows: (runs,) indices into the candidates.
+            values: (runs, outputs), all finite.
+            coarse: Which were coarse runs. By default each is what it was asked for as, else fine.
         """
         checked, flags = self._new_runs(rows, coarse)
         if not len(checked):
             return
-        table, runs, watch = as_values(values, len(checked)), self._runs, self._plan.watch
+        table, runs, watch = as_values(values, len(checked)), self._runs, self._options.watch
         if not np.isfinite(table).all():
             row = checked[~np.isfinite(table).all(axis=1)][0]
             raise ValueError(f"Row {row} has a value that is not finite; report it with fail().")
@@ -127,7 +135,7 @@ class Learner:
         runs.add(checked, table, flags)
 
     def fail(self, rows: ArrayLike, *, coarse: ArrayLike | None = None) -> None:
-        """Record runs that gave no answer. They teach nothing and are not asked for again."""
+        """Record `rows` that gave no answer, never to be asked again. `coarse` is as for `tell`."""
         checked, flags = self._new_runs(rows, coarse)
         for row, flag in zip(checked.tolist(), flags.tolist(), strict=True):
             self._runs.pending.pop(row, None)
@@ -160,7 +168,7 @@ class Learner:
             stop_reason=self._stop_reason(),
             notes=tuple(self._loop.notes()),
             posteriors=self._loop.posteriors(told),
-            _catalogue=self._plan.catalogue,
+            _catalogue=self._options.catalogue,
             _history=partial(self._history, told, final=True),
         )
 
@@ -185,12 +193,12 @@ class Learner:
     def _step(self, told: int) -> Step:
         if told not in self._steps:
             fits, coarse = self._loop.posteriors(told), int(self._runs.coarse[:told].sum())
-            mean = np.array([self._plan.catalogue.weights @ each.mean for each in fits])
+            mean = np.array([self._options.catalogue.weights @ each.mean for each in fits])
             interval = np.array([each.interval(LEVEL) for each in fits]).T
             self._steps[told] = Step(told - coarse, mean, interval, coarse)
         return self._steps[told]
 
-    def _new_runs(self, rows: ArrayLike, coarse: ArrayLike | None) -> tuple[Rows, Flags]:
+    def _new_runs(self, rows: ArrayLike, coarse: ArrayLike | None) -> tuple[Rows, Mask]:
         runs, array = self._runs, np.atleast_1d(np.asarray(rows))
         if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
             raise ValueError("rows must be a list of whole numbers: indices into the candidates.")
@@ -209,13 +217,17 @@ class Learner:
         return array, flags
 
 
-def _loop(plan: LoopOptions, runs: Runs, audit: int) -> Loop:
+def _loop(options: LoopOptions, runs: RunLedger, audit: int) -> Loop:
     if audit and runs.coarse_cost:
         raise ValueError("An audit cannot be combined with two fidelities; choose one.")
-    if audit and not LEAST_DRAWS <= audit < plan.max_runs:
+    if audit and not LEAST_DRAWS <= audit < options.max_runs:
         raise ValueError(f"audit is {audit}; give 0, or from {LEAST_DRAWS} to under max_runs.")
     if audit:
-        return Audit(plan, runs, audit)
+        return Audit(options, runs, audit)
     if runs.coarse_cost:
-        return TwoFidelities(plan, runs)
-    return Rota(plan, runs) if plan.method.rota and plan.method.acquisition else Loop(plan, runs)
+        return TwoFidelities(options, runs)
+    return (
+        RoundRobin(options, runs)
+        if options.method.rota and options.method.acquisition
+        else Loop(options, runs)
+    )

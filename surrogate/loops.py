@@ -10,11 +10,11 @@ from itertools import chain, count
 
 import numpy as np
 
-from surrogate.catalogue import Catalogue, Rows
+from surrogate.catalogue import Catalogue, Mask, Rows
 from surrogate.methods import Method
-from surrogate.pending import Expecting
+from surrogate.pending import GivenPending
 from surrogate.protocols import Posterior, StoppingRule
-from surrogate.runs import Flags, Runs
+from surrogate.runs import RunLedger
 
 Choice = tuple[int, bool]
 """A row, and whether its run is a coarse one."""
@@ -38,22 +38,24 @@ class LoopOptions:
 class Loop:
     """All outputs choose each run together, and stop together."""
 
-    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
-        self.plan, self.runs, self.catalogue = plan, runs, plan.catalogue
-        self.start_size = plan.method.design.size(plan.catalogue)
-        self.first_step = self.start_size if plan.method.acquisition else plan.catalogue.drivers + 2
-        order = plan.method.design.order(plan.catalogue, plan.max_runs, self.rng())
-        self._design = chain(order, range(len(plan.catalogue)))  # in case it leaves some out
+    def __init__(self, options: LoopOptions, runs: RunLedger) -> None:
+        self.options, self.runs, self.catalogue = options, runs, options.catalogue
+        self.start_size = options.method.design.size(options.catalogue)
+        self.first_step = (
+            self.start_size if options.method.acquisition else options.catalogue.drivers + 2
+        )
+        order = options.method.design.order(options.catalogue, options.max_runs, self.rng())
+        self._design = chain(order, range(len(options.catalogue)))  # in case it leaves some out
         self._designed: list[int] = []
         self._fits: OrderedDict[tuple[int, int], Posterior] = OrderedDict()
         self._verdicts: dict[tuple[str, int, int], bool] = {}
 
     @property
     def watched(self) -> Sequence[int]:
-        return range(self.runs.outputs) if self.plan.watch is None else self.plan.watch
+        return range(self.runs.outputs) if self.options.watch is None else self.options.watch
 
     def rng(self, *purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.plan.seed, len(purpose), *purpose])
+        return np.random.default_rng([self.options.seed, len(purpose), *purpose])
 
     def posteriors(self, told: int) -> list[Posterior]:
         """What the first `told` runs say of each output."""
@@ -61,17 +63,17 @@ class Loop:
 
     def stop_reason(self) -> str | None:
         return self.rule_met(len(self.runs)) or (
-            "budget" if self.runs.cost() + 1 > self.plan.max_runs else None
+            "budget" if self.runs.cost() + 1 > self.options.max_runs else None
         )
 
     def choices(self) -> Iterator[Choice]:
         """Runs to start. The caller marks each as pending before it takes the next."""
         told, free = len(self.runs), self.runs.free()
         from_design = self.from_design(free)
-        views: list[Expecting] | None = None
-        for _ in range(min(int(self.plan.max_runs - self.runs.cost(pending=True)), free.sum())):
+        views: list[GivenPending] | None = None
+        for _ in range(min(int(self.options.max_runs - self.runs.cost(pending=True)), free.sum())):
             if views is None:
-                views = [Expecting(each) for each in self.steering(told)]
+                views = [GivenPending(each) for each in self.steering(told)]
             row = self.best(views, self.runs.pending_rows(), free)[1] if views else None
             row = next(from_design) if row is None else row
             free[row] = False
@@ -104,7 +106,7 @@ class Loop:
     def fit(self, told: int, output: int) -> Posterior:
         rows, values = self.runs.first(told)
         rng = self.rng(told, output)
-        return self.plan.method.model.fit(self.catalogue, rows, values[:, output].copy(), rng)
+        return self.options.method.model.fit(self.catalogue, rows, values[:, output].copy(), rng)
 
     def has_varied(self, told: int) -> bool:
         """Whether a watched output has taken two values. Until then there is nothing to model."""
@@ -112,15 +114,15 @@ class Loop:
 
     def steering(self, told: int) -> list[Posterior]:
         """The fits that choose the next run; none while the design does."""
-        if self.plan.method.acquisition and told >= self.start_size and self.has_varied(told):
+        if self.options.method.acquisition and told >= self.start_size and self.has_varied(told):
             return [self.posterior(told, output) for output in self.watched]
         return []
 
     def best(
-        self, views: Sequence[Expecting], pending: Rows, free: Flags
+        self, views: Sequence[GivenPending], pending: Rows, free: Mask
     ) -> tuple[float, int | None]:
         """The free row that is worth most, if any stands out. Outputs count by relative error."""
-        rows, acquisition = np.flatnonzero(free), self.plan.method.acquisition
+        rows, acquisition = np.flatnonzero(free), self.options.method.acquisition
         scores = np.zeros(len(rows))
         for view in views:
             size = float(self.catalogue.weights @ np.abs(view.mean))
@@ -130,7 +132,7 @@ class Loop:
                 scores += acquisition(view, self.catalogue, rows, rng) / size**2
         return float(scores.max()), int(rows[scores.argmax()]) if scores.any() else None
 
-    def from_design(self, free: Flags) -> Iterator[int]:
+    def from_design(self, free: Mask) -> Iterator[int]:
         """The design's rows that are `free` when their turn comes."""
         for position in count():
             if position == len(self._designed):
@@ -141,7 +143,7 @@ class Loop:
     def rule_met(self, told: int) -> str | None:
         """The name of a rule that held after `told` runs and at the step before."""
         steps = (told, self.step_before(told))
-        for name in self.plan.rules:
+        for name in self.options.rules:
             if all(self.holds(name, step, self.watched) for step in steps):
                 return name
         return None
@@ -158,7 +160,7 @@ class Loop:
         for output in outputs:
             if (key := (name, told, output)) not in self._verdicts:
                 fit, rows = self.posterior(told, output), self.runs.rows[:told]
-                self._verdicts[key] = self.plan.rules[name](fit, self.catalogue, rows)
+                self._verdicts[key] = self.options.rules[name](fit, self.catalogue, rows)
             if not self._verdicts[key]:
                 return False
         return True

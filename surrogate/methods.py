@@ -11,18 +11,18 @@ from surrogate.stopping import MeanBand
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """A way to spend runs. The defaults are those of `auto`.
-
-    With no `acquisition`, every run comes from the design. `stop` ends the loop once it holds
-    twice running, whatever the tolerance. With `rota`, outputs take turns to choose and stop one by
-    one; without, they choose each run together.
-    """
+    """A strategy of active learning. The defaults are those of `auto`."""
 
     design: Design = field(default_factory=Spread)
+    """The initial design."""
     model: Model = field(default_factory=GaussianProcess)
+    """The emulator."""
     acquisition: Acquisition | None = field(default_factory=MeanError)
+    """Chooses each further run. With None, every run comes from the design."""
     stop: StoppingRule | None = None
+    """Ends the loop once it holds twice running, whatever the tolerance."""
     rota: bool = False
+    """Round robin: outputs take turns to choose a run, and stop one by one."""
 
 
 METHODS: dict[str, Method] = {

@@ -6,7 +6,7 @@ from surrogate.catalogue import Floats, Rows
 from surrogate.protocols import Posterior
 
 
-class Expecting:
+class GivenPending:
     """`base` with the variance that the pending runs will remove already taken off.
 
     Their values are unknown, so the mean stays; the covariance does not depend on them.

@@ -29,19 +29,22 @@ class Posterior(Protocol):
         """The standard deviation of each event's output; zero where it was simulated."""
 
     @property
-    def predictor(self) -> Predictor: ...
+    def predictor(self) -> Predictor:
+        """The fit as a function of the drivers."""
 
     def covariance(self, rows: Rows, others: Rows) -> Floats:
         """The covariance (rows, others) of the events' outputs."""
 
     def interval(self, level: float) -> tuple[float, float]:
-        """Bounds on the weighted mean over the catalogue."""
+        """Bounds that hold the weighted mean over the catalogue with probability `level`."""
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Joint draws (count, events) of the output."""
 
 
 class Model(Protocol):
+    """An emulator."""
+
     def fit(
         self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
     ) -> Posterior:
@@ -59,6 +62,8 @@ class Design(Protocol):
 
 
 class Acquisition(Protocol):
+    """An acquisition function."""
+
     def __call__(
         self, posterior: Posterior, catalogue: Catalogue, rows: Rows, rng: np.random.Generator
     ) -> Floats:
@@ -66,5 +71,7 @@ class Acquisition(Protocol):
 
 
 class StoppingRule(Protocol):
+    """When active learning may end."""
+
     def __call__(self, posterior: Posterior, catalogue: Catalogue, rows: Rows) -> bool:
         """Whether this fit to the simulated `rows` is good enough. It must be so twice running."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """`residuals` (runs, outputs) are each run's values less their prediction from the others."""
+    """A fit, whose `residuals` (runs, outputs) are those of leave-one-out cross-validation."""
 
     residuals: Floats
     _drivers: int
@@ -25,7 +25,7 @@ class Regression:
     _spread: Floats
 
     def predict(self, points: ArrayLike) -> Floats:
-        """The expected outputs (points, outputs)."""
+        """The expected outputs (points, outputs) at `points` (points, drivers)."""
         standard = self._scaling(as_points(points, "points", self._drivers))
         means = np.column_stack([latent.mean(standard) for latent in self._latents])
         return self._centre + self._spread * means
@@ -33,9 +33,14 @@ class Regression:
 
 @one_thread()
 def regress(points: ArrayLike, values: ArrayLike) -> Regression:
-    """Fit a kernel to each column of `values` (runs, outputs), taken as it is: no power, no floor.
+    """Fit a Gaussian process to each output as it is, with no warping and no censoring.
 
-    The residuals keep the kernels that all the runs chose, so they err on the small side.
+    Args:
+        points: (runs, drivers).
+        values: (runs, outputs).
+
+    Returns:
+        The fit. Its residuals keep the kernels that all the runs chose, so they err small.
     """
     from surrogate.models.likelihood import Prior, fit_plain
 

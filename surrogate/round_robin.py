@@ -1,4 +1,4 @@
-"""The published way with several outputs: they take turns, and each stops on its own."""
+"""Round-robin active learning, as published: outputs take turns, and each stops on its own."""
 
 from dataclasses import dataclass, replace
 
@@ -7,12 +7,12 @@ import numpy as np
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.loops import Loop, LoopOptions
 from surrogate.protocols import Posterior
-from surrogate.runs import Runs
+from surrogate.runs import RunLedger
 
 
 @dataclass(frozen=True)
 class _Turn:
-    """The rota once some runs are in: who is left, next first, and whose last fit met a rule."""
+    """The queue once some runs are in: who is left, next first, and whose last fit met a rule."""
 
     queue: tuple[int, ...]
     met: frozenset[int]
@@ -20,11 +20,11 @@ class _Turn:
     reason: str | None = None
 
 
-class Rota(Loop):
+class RoundRobin(Loop):
     """An output that meets a rule in two of its own turns running leaves, and keeps that fit."""
 
-    def __init__(self, plan: LoopOptions, runs: Runs) -> None:
-        super().__init__(plan, runs)
+    def __init__(self, options: LoopOptions, runs: RunLedger) -> None:
+        super().__init__(options, runs)
         self._turns: list[_Turn] = []
         self._final: dict[int, Posterior] = {}
 
@@ -32,7 +32,7 @@ class Rota(Loop):
         stopped_at = self._turn(told).stopped_at if told >= self.start_size else {}
         rows, values = self.runs.first(told)
         return [
-            _Updated(self._final[output], self.catalogue, rows, values[:, output])
+            Updated(self._final[output], self.catalogue, rows, values[:, output])
             if stopped_at.get(output, told) < told
             else self.posterior(told, output)
             for output in range(self.runs.outputs)
@@ -61,7 +61,7 @@ class Rota(Loop):
         while turn.queue:
             output, rest = turn.queue[0], turn.queue[1:]
             name = next(
-                (name for name in self.plan.rules if self.holds(name, told, [output])), None
+                (name for name in self.options.rules if self.holds(name, told, [output])), None
             )
             if not name:
                 return replace(turn, met=turn.met - {output})
@@ -73,7 +73,7 @@ class Rota(Loop):
         return turn
 
 
-class _Updated:
+class Updated:
     """An earlier fit, in which the events simulated since have their true values."""
 
     def __init__(self, base: Posterior, catalogue: Catalogue, rows: Rows, values: Floats) -> None:

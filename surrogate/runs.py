@@ -1,21 +1,18 @@
 """The ledger of runs: finished, pending and failed, at either fidelity."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from surrogate.catalogue import Floats, Rows
-
-Flags = NDArray[np.bool_]
+from surrogate.catalogue import Floats, Mask, Rows
 
 
-class Runs:
+class RunLedger:
     """Finished runs are kept in the order told. `pending` and `failed` map rows to "is coarse"."""
 
     def __init__(self, events: int, coarse_cost: float) -> None:
         self.events, self.coarse_cost = events, coarse_cost
         self.rows: Rows = np.zeros(0, dtype=np.intp)
         self.values: Floats = np.zeros((0, 0))
-        self.coarse: Flags = np.zeros(0, dtype=bool)
+        self.coarse: Mask = np.zeros(0, dtype=bool)
         self.pending: dict[int, bool] = {}
         self.failed: dict[int, bool] = {}
 
@@ -26,7 +23,7 @@ class Runs:
     def outputs(self) -> int:
         return self.values.shape[1]
 
-    def add(self, rows: Rows, values: Floats, coarse: Flags) -> None:
+    def add(self, rows: Rows, values: Floats, coarse: Mask) -> None:
         self.values = np.vstack([self.values, values]) if len(self) else values
         self.rows = np.concatenate([self.rows, rows])
         self.coarse = np.concatenate([self.coarse, coarse])
@@ -43,7 +40,7 @@ class Runs:
     def pending_rows(self, *, coarse: bool = False) -> Rows:
         return np.array(sorted(r for r, flag in self.pending.items() if flag == coarse), np.intp)
 
-    def free(self) -> Flags:
+    def free(self) -> Mask:
         """Which events have no fine run, and no pending or failed one of either kind."""
         free = np.ones(self.events, dtype=bool)
         free[self.rows[~self.coarse]] = free[[*self.pending, *self.failed]] = False

@@ -1,4 +1,4 @@
-"""Rules that say when enough has been learned. The loop needs one to hold twice running."""
+"""Stopping rules. Each is called as `protocols.StoppingRule` describes."""
 
 from dataclasses import dataclass
 

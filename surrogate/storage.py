@@ -12,9 +12,9 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from surrogate.catalogue import Floats, as_points
+from surrogate.catalogue import Floats, Mask, as_points
 from surrogate.protocols import Predictor
 
 _FORMAT = 1
@@ -49,11 +49,11 @@ class Surrogate:
     bounds: Floats
 
     def predict(self, points: ArrayLike) -> Floats:
-        """The expected outputs (points, outputs) of events that need not be candidates."""
+        """The expected outputs (points, outputs) at any `points` (points, drivers)."""
         checked = as_points(points, "points", self.bounds.shape[1])
         return np.column_stack([each.predict(checked) for each in self.predictors])
 
-    def outside(self, points: ArrayLike) -> NDArray[np.bool_]:
+    def outside(self, points: ArrayLike) -> Mask:
         """Which points have a driver well beyond every run's, so that `predict` extrapolates."""
         checked = as_points(points, "points", self.bounds.shape[1])
         return np.any((checked < self.bounds[0]) | (checked > self.bounds[1]), axis=1)
@@ -75,7 +75,7 @@ class Surrogate:
 
 
 def load(path: str | PathLike[str]) -> Surrogate:
-    """Read what `Learned.save` wrote."""
+    """Read the emulator that `Learned.save` wrote to `path`. Raises ValueError if it is damaged."""
     try:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             outline = json.loads(arrays["outline"].tobytes())

@@ -37,6 +37,8 @@ _MOST_LEARNT_RUNS = 200
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Baseline:
+    """The EAD from contours of one `definition`, beside the EAD and runs of the catalogue."""
+
     definition: str
     scenarios: pd.DataFrame = field(repr=False)
     """The drivers of each run on the grid, its flooded area and volume, and its damage."""
@@ -49,6 +51,8 @@ class Baseline:
     notes: tuple[str, ...] = field(repr=False)
 
     def describe(self) -> list[str]:
+        """A line for each return period, and one for the EAD."""
+
         def money(amount: float) -> str:
             return money_text(amount, self.currency)
 
@@ -65,6 +69,7 @@ class Baseline:
         ]
 
     def summary(self) -> dict[str, Any]:
+        """The content of surface.json."""
         return {
             "format": FORMAT,
             "definition": self.definition,
@@ -84,7 +89,15 @@ def run_surface(
     seed: int = 0,
     quiet: bool = False,
 ) -> Baseline:
-    """Run both routes, sharing the run store in `out` with `floodmark.run`."""
+    """Estimate the risk from a response surface on design contours, and from the catalogue.
+
+    Args:
+        study: The study file.
+        out: The result folder, whose run store is shared with `floodmark.run`.
+        definition: The joint return period of the contours: "and", "or" or "kendall".
+        seed: For the catalogue and the choice of runs.
+        quiet: Show no progress.
+    """
     inputs, folder = read_inputs(Path(study), seed, quiet=quiet), Path(out)
     require_free(folder, _FILES, inputs.all_files)
     simulator, model = choose_simulator(inputs), inputs.model

@@ -5,10 +5,27 @@ from typing import TYPE_CHECKING
 from floodmark._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from floodmark.basin.calibration import calibrate
+    from floodmark.basin.calibration import RunoffCalibration, calibrate
+    from floodmark.basin.catchment import Catchment
     from floodmark.basin.reading import read_catchment
+    from floodmark.basin.settings import RunoffSettings
+    from floodmark.basin.upstream import Upstream
 
-__all__ = ["calibrate", "read_catchment"]
+__all__ = [
+    "Catchment",
+    "RunoffCalibration",
+    "RunoffSettings",
+    "Upstream",
+    "calibrate",
+    "read_catchment",
+]
 __getattr__ = lazy_exports(
-    __name__, {"calibration": ("calibrate",), "reading": ("read_catchment",)}
+    __name__,
+    {
+        "calibration": ("RunoffCalibration", "calibrate"),
+        "catchment": ("Catchment",),
+        "reading": ("read_catchment",),
+        "settings": ("RunoffSettings",),
+        "upstream": ("Upstream",),
+    },
 )

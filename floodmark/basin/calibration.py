@@ -26,20 +26,24 @@ _RANGES = {
     "final_loss_mm_h": (0.01, 2.0, 100.0),
     "loss_decay_per_h": (0.1, 2.0, 10.0),
 }
-_PULL = 0.003
-"""Towards the usual values: it settles what one flood cannot, and costs 0.0001 of NSE or so."""
+_RIDGE = 0.003
+"""A penalty that keeps what one flood cannot fix near its usual value. It costs about 1e-4 NSE."""
 _FEWEST_FLOWS = 8
 _LONGEST_S = 14 * 86400.0
 _POOR_NSE = 0.7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Calibration:
+class RunoffCalibration:
+    """The fitted `runoff` parameters, their skill, and `notes` for the reader."""
+
     runoff: RunoffSettings
     nse_before: float
+    """Nash-Sutcliffe efficiency with the study's own parameters."""
     nse: float
     """Nash-Sutcliffe efficiency on the flood that was fitted."""
     hydrograph: pd.DataFrame
+    """The observed flood, with the flows before and after the fit."""
     notes: tuple[str, ...]
 
     def toml(self) -> str:
@@ -48,14 +52,18 @@ class Calibration:
         return "\n".join(["[basin.runoff]", *lines, ""])
 
     def summary(self) -> dict[str, Any]:
+        """The content of calibration.json."""
         scores = {"nse_before": self.nse_before, "nse": self.nse}
         return {"format": FORMAT, "runoff": self.runoff.model_dump(), **scores, "notes": self.notes}
 
 
-def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> Calibration:
-    """Fit a gauge's catchment to a table of `time`, `rain_mm` and `flow_m3_s`.
+def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> RunoffCalibration:
+    """Fit a catchment's roughness and Horton losses to one flood, by least squares.
 
-    Each rain is the depth since the row before. The first flow is taken as the base flow.
+    Args:
+        catchment: What drains to the gauge: `read_catchment(study, at=...)`.
+        flood: A table of `time`, `rain_mm` (the depth since the row before) and `flow_m3_s`. The
+            first flow is taken as the base flow.
     """
     table = read_table(Path(flood), header=True)
     observed = _read_flood(table)
@@ -84,7 +92,7 @@ def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> Calibration:
     # Where the soil takes all the rain nothing has a gradient, so one start has little loss.
     fits = [
         least_squares(
-            lambda logs: np.append(misfit(_settings(logs, base)), _PULL * (logs - usual)),
+            lambda logs: np.append(misfit(_settings(logs, base)), _RIDGE * (logs - usual)),
             start,
             jac="2-point",
             bounds=(low, high),
@@ -96,7 +104,7 @@ def calibrate(catchment: Catchment, flood: str | PathLike[str]) -> Calibration:
     best = min(fits, key=lambda fit: fit.cost).x
     runoff = RunoffSettings(**{k: float(f"{v:.3g}") for k, v in _settings(best, base)})
     before, nse = (1 - float(np.sum(misfit(r) ** 2)) for r in (catchment.settings.runoff, runoff))
-    return Calibration(
+    return RunoffCalibration(
         runoff=runoff,
         nse_before=before,
         nse=nse,

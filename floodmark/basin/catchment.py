@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import distance_transform_edt
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.basin import concentration
 from floodmark.basin.drainage import FlowDirections, StreamNetwork
 from floodmark.basin.settings import BasinSettings, RunoffSettings
@@ -46,9 +46,11 @@ class Catchment:
 
     @property
     def area_km2(self) -> float:
+        """The area that drains to the inlets."""
         return float(self._basins.area_m2.sum() / 1e6)
 
     def describe(self) -> list[str]:
+        """A few sentences for the terminal."""
         runoff, inlets = self.settings.runoff, self.inlets()
         streams = inlets[inlets["kind"] == "stream"].sort_values("area_km2", ascending=False)
         lines = [
@@ -68,7 +70,7 @@ class Catchment:
         return lines
 
     def hydrograph(self, time_s: ArrayLike, rain_mm_h: ArrayLike) -> pd.DataFrame:
-        """The flow in m³/s at each inlet, by time. Rain is linear between its times, from 0."""
+        """The flow in m³/s at each inlet, from `rain_mm_h` that is linear between `time_s`."""
         rain = Series(np.asarray(time_s), np.asarray(rain_mm_h) * M_S_PER_MM_H)
         upstream = self.upstream()
         flow = upstream.runoff(rain, float(rain.time_s[-1])).discharge_m3_s
@@ -78,7 +80,7 @@ class Catchment:
         )
 
     def upstream(self, runoff: RunoffSettings | None = None) -> Upstream:
-        """The runoff model, with the study's parameters or with others."""
+        """The runoff model, with the study's parameters or with those of `runoff`."""
         inlet_of = self._inlet_of[self.drainage.entries]
         areas_m2: Any = np.bincount(inlet_of, self.drainage.area_m2[self.drainage.entries])
         areas_m2 = areas_m2.round()
@@ -99,7 +101,7 @@ class Catchment:
         return pd.DataFrame(rows).round(4)
 
     def write(self, out: Path) -> None:
-        """Write inlets.csv, and catchments.gpkg with the layers sub_basins and streams."""
+        """Write inlets.csv, and catchments.gpkg (layers sub_basins and streams), into `out`."""
         import shapely
         from rasterio.features import shapes
 
@@ -121,7 +123,7 @@ class Catchment:
         write_csv(Path(out) / FILES[1], self.inlets())
 
     @cached_property
-    def _inlet_of(self) -> NDArray[np.intp]:
+    def _inlet_of(self) -> Indices:
         """The inlet that each cell drains to, or -1."""
         downstream = self.network.downstream
         inlet = np.cumsum(downstream < 0) - 1
@@ -134,7 +136,7 @@ class Catchment:
         drainage, network, sizes_m = self.drainage, self.network, self.drainage.cell_size_m
         drains, count, bed_m = network.label >= 0, len(network.downstream), self.bed_m.ravel()
 
-        def total(values: Any, where: NDArray[np.bool_] = drains) -> NDArray[Any]:
+        def total(values: Any, where: Mask = drains) -> NDArray[Any]:
             return np.bincount(network.label[where], np.ravel(values)[where], count)
 
         cells = np.bincount(network.label[drains], minlength=count)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 from scipy.ndimage import binary_erosion
 
+from floodmark.arrays import Floats, Mask
 from floodmark.basin.catchment import Catchment
 from floodmark.basin.drainage import FlowDirections, flow_directions, split
 from floodmark.basin.settings import BasinSettings
@@ -39,7 +40,12 @@ class _Tables(Section):
 def read_catchment(
     study: str | PathLike[str], *, at: tuple[float, float] | None = None
 ) -> Catchment:
-    """The land that drains to a study's flood model, or else to the stream nearest `at`."""
+    """Delineate the catchment of a study's flood model, or of a gauge.
+
+    Args:
+        study: A study file with [basin].
+        at: A point on a stream, in the CRS of the basin's terrain, in place of the model.
+    """
     source = Path(study)
     tables = read_study_part(source, _Tables)
     if tables.basin is None:
@@ -52,7 +58,7 @@ def read_catchment(
     return delineate(tables.basin, read_model(tables.model.path), source)
 
 
-def rained_on(study: Path) -> tuple[RasterGrid, NDArray[np.bool_]]:
+def rained_on(study: Path) -> tuple[RasterGrid, Mask]:
     """The cells whose rain matters to a study: those of its model and of its basin."""
     tables = read_study_part(study, _Tables)
     if tables.model is None:
@@ -112,7 +118,7 @@ def delineate(
     )
 
 
-def _burnt(terrain: TerrainReader, settings: BasinSettings) -> NDArray[np.float64]:
+def _burnt(terrain: TerrainReader, settings: BasinSettings) -> Floats:
     """The heights, with the mapped rivers cut in so that the streams follow them."""
     if settings.rivers is None:
         return terrain.bed_m
@@ -133,7 +139,7 @@ def _gauge_cell(
     at: tuple[float, float],
     settings: BasinSettings,
     source: Path,
-) -> NDArray[np.bool_]:
+) -> Mask:
     """A mask of the stream cell nearest a point."""
     inside = np.zeros(terrain.grid.shape, bool)
     area_m2 = FlowDirections(directions, inside, terrain.cell_size_m).area_m2
@@ -151,7 +157,7 @@ def _gauge_cell(
     return inside
 
 
-def _manning(terrain: TerrainReader, settings: BasinSettings) -> NDArray[np.float64]:
+def _manning(terrain: TerrainReader, settings: BasinSettings) -> Floats:
     if settings.terrain.manning is None and settings.terrain.land_cover is None:
         terrain.notes.append(
             f"The basin's slopes have no roughness, so n is {_USUAL_SLOPE_MANNING}."
@@ -168,9 +174,7 @@ def _model_notes(model: FloodModel) -> Iterator[str]:
         )
 
 
-def _notes(
-    terrain: TerrainReader, drains: NDArray[np.bool_], settings: BasinSettings
-) -> Iterator[str]:
+def _notes(terrain: TerrainReader, drains: Mask, settings: BasinSettings) -> Iterator[str]:
     if cut := int((drains & ~binary_erosion(terrain.active)).sum()):
         yield (
             f"The catchment reaches the edge of the basin's terrain in {cut:,} cells. Any land "

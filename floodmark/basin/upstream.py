@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats
 from floodmark.basin.settings import RunoffSettings
 from floodmark.formats.model.series import side_by_side
 from floodmark.model.flood_model import M_S_PER_MM_H, FloodModel
@@ -24,8 +24,8 @@ class Upstream:
 
     basins: SubBasins
     losses: Horton
-    base_flow_m3_s: NDArray[np.float64]
-    inlets_xy: tuple[NDArray[np.float64], ...]
+    base_flow_m3_s: Floats
+    inlets_xy: tuple[Floats, ...]
     """For each outlet, the (points, 2) that share its flow, in the CRS of the model."""
 
     @classmethod
@@ -33,8 +33,8 @@ class Upstream:
         cls,
         basins: SubBasins,
         settings: RunoffSettings,
-        outlet_area_m2: NDArray[np.float64],
-        inlets_xy: tuple[NDArray[np.float64], ...],
+        outlet_area_m2: Floats,
+        inlets_xy: tuple[Floats, ...],
     ) -> "Upstream":
         rates = np.multiply([settings.initial_loss_mm_h, settings.final_loss_mm_h], M_S_PER_MM_H)
         return cls(
@@ -53,7 +53,7 @@ class Upstream:
         return RUNOFF_VERSION, self.basins, self.losses, self.base_flow_m3_s, self._sources(model)
 
     def runoff(self, rain_m_s: Series | None, duration_s: float) -> Runoff:
-        """Without the base flow."""
+        """Route `rain_m_s` for `duration_s`. The result leaves out the base flow."""
         rain_m_s = rain_m_s or Series.constant(0.0, duration_s)
         return run_off(self.basins, rain_m_s, duration_s, losses=self.losses)
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 import surrogate
 from floodmark._version import __version__
-from floodmark.compare.known import Known, read_known
-from floodmark.compare.replay import Rules, Score, replay
+from floodmark.compare.damage_table import DamageTable, read_damage_table
+from floodmark.compare.replay import ReplayOptions, Score, replay
 from floodmark.errors import InputError, suggestion
 from floodmark.formats.folder import private_folder, publishing, require_free
 from floodmark.formats.outputs import write_csv, write_json
@@ -63,15 +63,29 @@ def compare(
     tracking_uri: str | None = None,
     quiet: bool = False,
 ) -> Comparison:
-    """Replay `methods` (names, or names with your own `Method`s) on the events in `table`.
+    """Benchmark learning methods on a table of known damages.
 
-    The outputs share each method's runs. Finished replays are kept in `out` and not repeated.
+    Args:
+        table: A row for each event, with its drivers and damages.
+        outputs: The columns of damages. They share each method's runs.
+        out: The folder for comparison.csv and the plots. Finished replays in it are not repeated.
+        methods: Names of methods, or names with your own `Method`s.
+        seeds: Replays of each method.
+        drivers: The columns to learn from; by default all that are not labels or damages.
+        weights: The column of event weights; by default `weight`, if there is one.
+        max_runs: The budget of each replay.
+        tolerance: Stop a replay when its 90% interval is within this fraction.
+        share: The random fraction of the table that each seed sees.
+        events_per_year: Turns the mean damage into an EAD.
+        return_period_years: That of the rare loss whose error is scored.
+        tracking_uri: An MLflow server, in place of a store in `out`.
+        quiet: Show no progress.
     """
     from floodmark.compare.plots import plot_name, write_plot
     from floodmark.compare.tracking import log_comparison
 
     path, out, chosen = Path(table), Path(out), _methods(methods)
-    rules = Rules(
+    rules = ReplayOptions(
         max_runs=max_runs,
         tolerance=tolerance,
         share=share,
@@ -79,7 +93,7 @@ def compare(
         return_period_years=return_period_years,
     )
     _check(rules, seeds, outputs)
-    known = read_known(path, outputs, drivers, weights)
+    known = read_damage_table(path, outputs, drivers, weights)
     plots = {name: plot_name(name, known.outputs) for name in known.outputs}
     kept = private_folder(out) / "replays"
     require_free(out, ["comparison.csv", *plots.values()], [path])
@@ -123,7 +137,7 @@ def _methods(
     return {name: surrogate.METHODS[name] for name in methods}
 
 
-def _check(rules: Rules, seeds: int, outputs: Sequence[str]) -> None:
+def _check(rules: ReplayOptions, seeds: int, outputs: Sequence[str]) -> None:
     tolerance, rate, years = rules.tolerance, rules.events_per_year, rules.return_period_years
     for option, value, fine, remedy in (
         ("outputs", list(outputs), len(outputs) > 0, "the name of a column of damages"),
@@ -138,7 +152,7 @@ def _check(rules: Rules, seeds: int, outputs: Sequence[str]) -> None:
             raise InputError(f"--{option}", f"{value} cannot be used", f"Give {remedy}")
 
 
-def _key(known: Known, rules: Rules) -> str:
+def _key(known: DamageTable, rules: ReplayOptions) -> str:
     arrays = (known.points, known.damages, known.weights)
     content = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
     return _digest(__version__, _FORMAT, content, known.drivers, known.outputs, rules)

@@ -9,7 +9,7 @@ from scipy.special import kolmogorov
 
 import surrogate
 from floodmark.arrays import Floats
-from floodmark.compare.known import Known
+from floodmark.compare.damage_table import DamageTable
 from floodmark.risk import RiskCurve
 
 Score = dict[str, Any]
@@ -18,7 +18,7 @@ _BUDGETS = (10, 14, 20, 26, 33, 45, 65, 100, 150, 200, 300, 500, 1000, 2000, 500
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class ReplayOptions:
     """What every method is held to. Each seed sees its own random `share` of the table."""
 
     max_runs: int
@@ -28,7 +28,9 @@ class Rules:
     return_period_years: float
 
 
-def replay(known: Known, method: surrogate.Method, seed: int, rules: Rules) -> list[Score]:
+def replay(
+    known: DamageTable, method: surrogate.Method, seed: int, rules: ReplayOptions
+) -> list[Score]:
     """A score for each output at each budget reached, and at the stop."""
     rng = np.random.default_rng(seed)
     likely = np.flatnonzero(known.weights)
@@ -70,7 +72,7 @@ def replay(known: Known, method: surrogate.Method, seed: int, rules: Rules) -> l
 
 
 def _score(
-    predicted: Floats, interval: Floats, truth: Floats, weights: Floats, rules: Rules
+    predicted: Floats, interval: Floats, truth: Floats, weights: Floats, rules: ReplayOptions
 ) -> Score:
     rate = rules.events_per_year
     ours, true = RiskCurve(predicted, weights, rate), RiskCurve(truth, weights, rate)

@@ -1,6 +1,6 @@
-"""Observed stages pull the warm state towards what the gauges show.
+"""Assimilation of observed stages into the warm state, by optimal interpolation.
 
-Each gauge's error is spread as a Gaussian bell over the water that is joined to it. The bells'
+Each gauge's error is spread as a Gaussian kernel over the water that is joined to it. The kernels'
 heights are solved together, so that gauges near each other do not correct the same error twice.
 """
 
@@ -13,7 +13,7 @@ from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.forecast.boundaries import read_levels, values_at
 from floodmark.forecast.site import Site
-from floodmark.forecast.stepping import glance
+from floodmark.forecast.stepping import snapshot
 from floodmark.formats.gridded_rain.times import time_text
 from floodmark.records.record import Record
 from simulator import Forcing
@@ -45,13 +45,13 @@ def observed_stages(site: Site, time_s: float) -> tuple[dict[str, float], list[s
     return levels_m, notes
 
 
-def corrected(
+def assimilate(
     site: Site, forcing: Forcing, observed_m: dict[str, float]
 ) -> tuple[State, list[str]]:
     """The initial state of `forcing`, with its levels moved to meet the observed ones."""
     assert forcing.initial_state is not None
     domain, notes, errors_m = site.model.domain, [], {}
-    depth_m = glance(site, forcing).final_depth_m.astype(np.float64)
+    depth_m = snapshot(site, forcing).final_depth_m.astype(np.float64)
     level_m = domain.bed_m + depth_m
     for name, seen_m in observed_m.items():
         cell = domain.gauges[name]
@@ -68,16 +68,16 @@ def corrected(
     if not errors_m:
         return forcing.initial_state, notes
     cells = np.array(list(errors_m))
-    bells = _bells(site, depth_m, cells)
-    overlap = bells.reshape(len(cells), -1)[:, cells].T + _GAUGE_NOISE * np.eye(len(cells))
-    change_m = np.tensordot(np.linalg.solve(overlap, list(errors_m.values())), bells, axes=1)
+    kernels = _localised_kernels(site, depth_m, cells)
+    overlap = kernels.reshape(len(cells), -1)[:, cells].T + _GAUGE_NOISE * np.eye(len(cells))
+    change_m = np.tensordot(np.linalg.solve(overlap, list(errors_m.values())), kernels, axes=1)
     # Two close gauges that disagree must not swing the water beside them beyond what either saw.
     change_m = change_m.clip(min(0, *errors_m.values()), max(0, *errors_m.values()))
-    still = glance(site, replace(forcing, rain_m_s=None), level_m + change_m)
+    still = snapshot(site, replace(forcing, rain_m_s=None), level_m + change_m)
     return with_water_of(forcing.initial_state, still.state), notes
 
 
-def _bells(site: Site, depth_m: Floats, cells: np.ndarray) -> Floats:
+def _localised_kernels(site: Site, depth_m: Floats, cells: np.ndarray) -> Floats:
     """(gauges, rows, columns): how much of each gauge's error a cell shares."""
     domain = site.model.domain
     wet = depth_m > site.model.recording.wet_depth_m
@@ -86,12 +86,12 @@ def _bells(site: Site, depth_m: Floats, cells: np.ndarray) -> Floats:
     wet.flat[cells] = True
     bodies = label(wet & domain.computed)[0]
     rows, columns = np.indices(wet.shape)
-    bells = []
+    kernels = []
     for cell in cells:
         row, column = divmod(cell, wet.shape[1])
         away_m = np.hypot(
             (columns - column) * domain.cell_size_m[0], (rows - row) * domain.cell_size_m[1]
         )
-        bell = np.exp(-0.5 * (away_m / site.settings.correction_radius_m) ** 2)
-        bells.append(bell * (bodies == bodies.flat[cell]))
-    return np.array(bells)
+        kernel = np.exp(-0.5 * (away_m / site.settings.correction_radius_m) ** 2)
+        kernels.append(kernel * (bodies == bodies.flat[cell]))
+    return np.array(kernels)

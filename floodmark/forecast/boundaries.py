@@ -26,7 +26,7 @@ _FARTHEST_YEARS, _STALE_YEARS = 150, 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Waters:
+class Boundaries:
     """Series that are linear between `time_s`. None leaves the model's own mean in place."""
 
     time_s: Floats
@@ -36,7 +36,7 @@ class Waters:
     river_m3_s: Floats | None = None
     notes: tuple[str, ...] = ()
 
-    def between(self, start_s: float, end_s: float) -> "Waters":
+    def between(self, start_s: float, end_s: float) -> "Boundaries":
         inner_s = self.time_s[(self.time_s > start_s) & (self.time_s < end_s)]
         time_s: Floats = np.r_[start_s, inner_s, end_s]
 
@@ -44,9 +44,9 @@ class Waters:
             return None if values is None else np.interp(time_s, self.time_s, values)
 
         level_m, tide_m, river_m3_s = map(cut, (self.level_m, self.tide_m, self.river_m3_s))
-        return Waters(time_s=time_s, level_m=level_m, tide_m=tide_m, river_m3_s=river_m3_s)
+        return Boundaries(time_s=time_s, level_m=level_m, tide_m=tide_m, river_m3_s=river_m3_s)
 
-    def filled_from(self, earlier: "Waters | None") -> "Waters":
+    def filled_from(self, earlier: "Boundaries | None") -> "Boundaries":
         """Where a file does not reach back, what an earlier issue used; else the first value."""
         filled = {}
         for name in ("level_m", "river_m3_s"):
@@ -83,7 +83,7 @@ def values_at(record: Record, time_s: Floats) -> Floats:
     return np.where(covered, curve(time_s), np.nan)
 
 
-class WaterSource:
+class BoundarySource:
     """In order of preference: a forecast file, the study's records, the model's own event."""
 
     def __init__(
@@ -160,7 +160,7 @@ class WaterSource:
             return Storm(time_s=np.array([0.0, 1.0]))
         return storm
 
-    def during(self, lead_in_s: float, start_s: float, end_s: float) -> Waters:
+    def during(self, lead_in_s: float, start_s: float, end_s: float) -> Boundaries:
         """The waters from `lead_in_s` on. Before `start_s` they may be NaN."""
         first, last = math.floor(lead_in_s / _STEP_S), math.ceil(end_s / _STEP_S)
         time_s = np.union1d(_STEP_S * np.arange(first, last, dtype=np.float64), [start_s, end_s])
@@ -183,7 +183,7 @@ class WaterSource:
                 f"River inflow is held at {held}, so a flood from upstream is not forecast. "
                 "Give its flow under [forecast.river]."
             )
-        return Waters(
+        return Boundaries(
             time_s=time_s, level_m=level_m, tide_m=tide_m, river_m3_s=river_m3_s, notes=tuple(notes)
         )
 

@@ -12,7 +12,7 @@ from floodmark.arrays import Floats
 from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.overlays import Overlays
 from floodmark.forecast.site import Site
-from floodmark.forecast.stepping import Weather, hours_between, run_all
+from floodmark.forecast.stepping import ForcingSource, hours_between, run_all
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.progress import Advance
 from simulator import Flood
@@ -20,7 +20,7 @@ from simulator.forcing import State
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class MemberRuns:
     floods: list[Flood]
     """Each member's whole forecast, as if it were one run."""
     volume_errors: Floats
@@ -33,18 +33,18 @@ class Ensemble:
 
 def run_ensemble(
     site: Site,
-    baseline: TidalWetting,
+    tidal: TidalWetting,
     rain: GriddedRain,
-    weather: Weather,
+    weather: ForcingSource,
     starts: Sequence[State],
     workers: int,
     advance: Advance,
-) -> Ensemble:
+) -> MemberRuns:
     model, members = site.model, range(rain.members)
     states = [starts[member % len(starts)] for member in members]
     hours_s = hours_between(rain.start_s, rain.end_s)
-    overlays = Overlays(model.map_grid, model.map_bed_m, baseline.water, hours_s)
-    onset_s, until_s = np.full((2, len(baseline.foot_m)), np.nan)
+    overlays = Overlays(model.map_grid, model.map_bed_m, tidal.water, hours_s)
+    onset_s, until_s = np.full((2, len(tidal.foot_m)), np.nan)
     floods: list[Flood] = []
     errors = np.zeros(rain.members)
     shares = np.array_split(members, min(workers, rain.members))
@@ -60,10 +60,10 @@ def run_ensemble(
             deepest_m = np.max([flood.peak_depth_m for flood in hour], axis=0)
             level_m = model.peak_map(replace(hour[0], peak_depth_m=deepest_m))
             overlays.add(start_s, level_m)
-            flooded = baseline.building_depths_m(level_m) > WARNING_DEPTH_M
+            flooded = tidal.building_depths_m(level_m) > WARNING_DEPTH_M
             onset_s[flooded & np.isnan(onset_s)], until_s[flooded] = start_s, end_s
             advance(end_s - rain.start_s, rain.end_s - rain.start_s, "")
-    return Ensemble(floods, errors, onset_s, until_s, overlays)
+    return MemberRuns(floods, errors, onset_s, until_s, overlays)
 
 
 def _joined(first: Flood, then: Flood) -> Flood:

@@ -9,7 +9,7 @@ import numpy as np
 from floodmark.arrays import Floats
 from floodmark.errors import listing
 from floodmark.events.storms import PULSE_AREA
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.outputs import spread
 from floodmark.forecast.runoff import basin_fallen_mm
 from floodmark.forecast.site import Site
@@ -20,7 +20,7 @@ _FILE_NAME = "surrogate.npz"
 
 
 def instant_estimate(
-    site: Site, rain: GriddedRain, waters: Waters, out: Path
+    site: Site, rain: GriddedRain, waters: Boundaries, out: Path
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The estimate for summary.json, if there is a surrogate, and notes."""
     named, beside = site.settings.results, site.path.parent
@@ -59,7 +59,7 @@ def instant_estimate(
     return estimate, []
 
 
-def measure_drivers(site: Site, rain: GriddedRain, waters: Waters) -> dict[str, Floats | float]:
+def measure_drivers(site: Site, rain: GriddedRain, waters: Boundaries) -> dict[str, Floats | float]:
     """The forecast as one of the study's storms. Rain is the basin's, or else the town's."""
     hours_s = hours_between(rain.start_s, rain.end_s)
     upstream = site.catchment is not None

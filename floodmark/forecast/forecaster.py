@@ -15,15 +15,15 @@ from filelock import FileLock, Timeout
 from floodmark._version import __version__
 from floodmark.errors import FloodmarkError, InputError
 from floodmark.forecast import outputs, state
-from floodmark.forecast.assimilation import corrected, observed_stages
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.assimilation import assimilate, observed_stages
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.ensemble import run_ensemble
 from floodmark.forecast.estimate import instant_estimate
 from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.runoff import read_rain
 from floodmark.forecast.site import read_site
 from floodmark.forecast.spin_up import LONGEST_GAP_S, warm_up
-from floodmark.forecast.stepping import Weather
+from floodmark.forecast.stepping import ForcingSource
 from floodmark.forecast.trigger import reason_to_run
 from floodmark.forecast.verification import score_extent, score_stages
 from floodmark.forecast.watching import Inbox
@@ -44,10 +44,14 @@ _BYTES_PER_CELL, _BYTES_PER_MAP_CELL = 300, 24
 
 
 class Forecaster:
-    """Reads a study once, then turns one rain file after another into the results in `out`.
+    """Reads a study once, then turns one rain forecast after another into maps and warnings.
 
-    `workers` members run at once; by default as many as there are cores. `on_estimate` is given
-    the surrogate's estimate before any flood is run.
+    Args:
+        study: The study file.
+        out: The folder for the results and the warm state.
+        workers: Ensemble members to run at once; by default as many as there are cores.
+        on_estimate: Given the surrogate's estimate before any flood is run.
+        quiet: Show no progress.
     """
 
     def __init__(
@@ -66,7 +70,7 @@ class Forecaster:
         self._on_estimate, self._quiet = on_estimate, quiet
 
     def issue(self, rain: _PathLike, *, cold: bool = False) -> Summary:
-        """Forecast from a NetCDF file, and return the content of summary.json.
+        """Forecast from the NetCDF file `rain`, and return the content of summary.json.
 
         If this raises, the folder keeps its last results. `cold` ignores the warm state.
         """
@@ -85,7 +89,12 @@ class Forecaster:
     def score(
         self, extent: _PathLike | None = None, *, depth_m: float = WARNING_DEPTH_M
     ) -> Summary:
-        """Score the last issue against the observed stages and extent, and write scores.json."""
+        """Verify the last issue against observed stages, and return the content of scores.json.
+
+        Args:
+            extent: Also score against this observed flood: polygons, or a raster of 1 and 0.
+            depth_m: The depth from which a forecast cell counts as flooded.
+        """
         site, out = self._site, self._out
         if not (extent or site.settings.stages):
             remedy = "Give --extent, or add observed levels under [forecast.stages]"
@@ -97,7 +106,7 @@ class Forecaster:
             issued = json.loads((out / "summary.json").read_bytes()).get("issued")
             scores = {"format": FORMAT, "issued": issued, "stages": score_stages(site, out)}
             if extent:
-                water, grid = self._baseline.water, site.model.map_grid
+                water, grid = self._tidal.water, site.model.map_grid
                 scores["extent"] = score_extent(out, Path(extent), depth_m, water, grid)
             with publishing(out, "score", site.files) as staging:
                 write_json(staging / "scores.json", scores)
@@ -110,7 +119,7 @@ class Forecaster:
         return folder
 
     @cached_property
-    def _baseline(self) -> TidalWetting:
+    def _tidal(self) -> TidalWetting:
         """The ordinary tide is run once, and then found in a run store."""
         site, calm_m = self._site, None
         if storm := site.waters.calm():
@@ -167,18 +176,16 @@ class Forecaster:
             self._on_estimate(head | {"estimate": estimate})
 
         start = warm_up(site, rain, waters, last, self._workers)
-        weather = Weather(site, ahead, rain, start.past)
+        weather = ForcingSource(site, ahead, rain, start.past)
         starts, stage_notes = self._corrected(start.states, weather)
-        notes = [*site.notes, *self._baseline.damage.notes, *rain.notes, *waters.notes]
+        notes = [*site.notes, *self._tidal.damage.notes, *rain.notes, *waters.notes]
         notes += [*estimate_notes, *start.notes, *stage_notes]
         ends: tuple[State, ...] = ()
         forcings = map(weather.forcing, starts)
-        if reason := reason_to_run(site, self._baseline, rain, ahead, start.past, forcings):
+        if reason := reason_to_run(site, self._tidal, rain, ahead, start.past, forcings):
             with progress("Forecasting", quiet=self._quiet) as advance:
-                ran = run_ensemble(
-                    site, self._baseline, rain, weather, starts, self._workers, advance
-                )
-            found = outputs.write_ensemble(staging, site, self._baseline, rain, ran, about)
+                ran = run_ensemble(site, self._tidal, rain, weather, starts, self._workers, advance)
+            found = outputs.write_ensemble(staging, site, self._tidal, rain, ran, about)
             ends = tuple(flood.state for flood in ran.floods)
             notes += next(filter(None, (flood.notes for flood in ran.floods)), ())
         else:
@@ -211,7 +218,7 @@ class Forecaster:
             "notes": list(dict.fromkeys(notes)),
         }
 
-    def _waters(self, rain: GriddedRain, last: state.WarmState | None) -> Waters:
+    def _waters(self, rain: GriddedRain, last: state.WarmState | None) -> Boundaries:
         lead_in_s = rain.start_s - self._site.spin_up_s
         if last and rain.start_s - last.rain.end_s <= LONGEST_GAP_S:
             lead_in_s = min(lead_in_s, last.rain.start_s)
@@ -219,13 +226,13 @@ class Forecaster:
         return waters.filled_from(last.waters if last else None)
 
     def _corrected(
-        self, states: tuple[State, ...], weather: Weather
+        self, states: tuple[State, ...], weather: ForcingSource
     ) -> tuple[tuple[State, ...], list[str]]:
         observed_m, notes = observed_stages(self._site, weather.start_s)
         if not observed_m:
             return states, notes
         forcings = map(weather.forcing, states)
-        changed, said = zip(*(corrected(self._site, f, observed_m) for f in forcings), strict=True)
+        changed, said = zip(*(assimilate(self._site, f, observed_m) for f in forcings), strict=True)
         return changed, [*notes, *said[0]]
 
 

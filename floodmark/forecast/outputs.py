@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from floodmark.forecast.ensemble import Ensemble
+from floodmark.forecast.ensemble import MemberRuns
 from floodmark.forecast.grades import GRADES, WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.site import Site
 from floodmark.forecast.warnings import building_grades, make_notices, write_geojson, write_kml
@@ -22,14 +22,8 @@ _MAPS = (
 )
 FILES = (
     *(f"{name}.tif" for name in _MAPS),
-    *(
-        "damage.csv",
-        "members.csv",
-        "gauges.csv",
-        "warnings.geojson",
-        "warnings.kml",
-        "summary.json",
-    ),
+    *("damage.csv", "members.csv", "gauges.csv"),
+    *("warnings.geojson", "warnings.kml", "summary.json"),
 )
 
 
@@ -49,20 +43,20 @@ def write_no_flood(out: Path, about: Mapping[str, Any]) -> dict[str, Any]:
 def write_ensemble(
     out: Path,
     site: Site,
-    baseline: TidalWetting,
+    tidal: TidalWetting,
     rain: GriddedRain,
-    ensemble: Ensemble,
+    ensemble: MemberRuns,
     about: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Returns the ensemble's part of the summary."""
     level_m = np.array([site.model.peak_map(flood) for flood in ensemble.floods])
-    depth_m = np.array([baseline.building_depths_m(one) for one in level_m])
-    damage = np.array([baseline.damage.building_damages(one) for one in level_m])
+    depth_m = np.array([tidal.building_depths_m(one) for one in level_m])
+    damage = np.array([tidal.damage.building_damages(one) for one in level_m])
     grades = building_grades(depth_m, site.settings.min_chance)
-    area_km2 = _write_maps(out, site, baseline, ensemble, level_m, about)
+    area_km2 = _write_maps(out, site, tidal, ensemble, level_m, about)
     _write_gauges(out / "gauges.csv", ensemble, rain.start_s)
 
-    buildings = baseline.damage.table().assign(
+    buildings = tidal.damage.table().assign(
         grade=grades,
         chance=(depth_m > WARNING_DEPTH_M).mean(axis=0).round(3),
         depth_m=np.median(depth_m, axis=0).round(3),
@@ -80,7 +74,7 @@ def write_ensemble(
     }
     write_csv(out / "members.csv", pd.DataFrame(members))
 
-    notices = make_notices(baseline.damage.buildings, ensemble, depth_m, damage, grades)
+    notices = make_notices(tidal.damage.buildings, ensemble, depth_m, damage, grades)
     write_geojson(out / "warnings.geojson", notices, about)
     overlays = ensemble.overlays
     write_kml(out / "warnings.kml", notices, about, overlays.write(out), overlays.box)
@@ -97,8 +91,8 @@ def write_ensemble(
 def _write_maps(
     out: Path,
     site: Site,
-    baseline: TidalWetting,
-    ensemble: Ensemble,
+    tidal: TidalWetting,
+    ensemble: MemberRuns,
     level_m: np.ndarray,
     about: Mapping[str, Any],
 ) -> np.ndarray:
@@ -128,10 +122,10 @@ def _write_maps(
             tags |= {"depth_map": "peak_depth.tif"} if quantity == "level" else {}
             values = np.where(np.isnan(bed_m), np.nan, values)
             write_raster(out / f"{name}.tif", values, grid, unit=unit, tags=tags)
-    return (flooded & ~baseline.water).sum(axis=(1, 2)) * np.prod(model.map_grid.cell_size_m) / 1e6
+    return (flooded & ~tidal.water).sum(axis=(1, 2)) * np.prod(model.map_grid.cell_size_m) / 1e6
 
 
-def _write_gauges(path: Path, ensemble: Ensemble, start_s: float) -> None:
+def _write_gauges(path: Path, ensemble: MemberRuns, start_s: float) -> None:
     first = ensemble.floods[0]
     time_s = first.gauge_time_s.round(3)
     columns = {"time": [time_text(start_s + one) for one in time_s], "time_s": time_s}

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 
 def series_scores(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float | None]:
-    """Nash-Sutcliffe efficiency, root mean square error and bias. Pairs with a NaN are left out."""
+    """NSE, RMSE and bias of `simulated` against `observed`, leaving out pairs with a NaN."""
     model, truth = _pairs(simulated, observed)
     squares = float(np.square(model - truth).sum())
     varies = len(truth) > 0 and np.ptp(truth) > 0
@@ -18,7 +18,7 @@ def series_scores(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float 
 
 
 def extent_scores(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float | None]:
-    """Scores of two maps that are true or 1 where flooded. Places with a NaN are left out."""
+    """Contingency scores of two maps, true where flooded, leaving out places with a NaN."""
     model, truth = _pairs(simulated, observed)
     if not np.isin([model, truth], (0, 1)).all():
         raise ValueError("extents must be true or false; compare depths with a threshold first")

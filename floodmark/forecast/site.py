@@ -9,7 +9,7 @@ import numpy as np
 
 from floodmark.basin.catchment import Catchment
 from floodmark.errors import InputError, suggestion
-from floodmark.forecast.boundaries import WaterSource
+from floodmark.forecast.boundaries import BoundarySource
 from floodmark.forecast.settings import ForecastSettings
 from floodmark.formats.exposure import Exposure, read_exposure
 from floodmark.formats.model import FloodModel, read_model
@@ -35,7 +35,7 @@ class Site:
     exposure: Exposure
     damage: DamageModel
     """Before the tide rule, which needs a flood."""
-    waters: WaterSource
+    waters: BoundarySource
     inland: Inland
     spin_up_s: float
     notes: tuple[str, ...]
@@ -101,7 +101,7 @@ def read_site(path: Path) -> Site:
         raise InputError(
             path, "the model has no such gauge", remedy, f"key 'forecast.stages.{name}'"
         )
-    waters = WaterSource(path, model, tables.records, tables.events, tables.forecast)
+    waters = BoundarySource(path, model, tables.records, tables.events, tables.forecast)
     notes = [*model.notes, *exposure.notes, *inland.notes]
     if inland.defences and inland.defences.failures:
         notes.append(

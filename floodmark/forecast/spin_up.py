@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from floodmark.errors import InputError
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.runoff import PastRain, basin_fallen_mm, read_rain
 from floodmark.forecast.site import Site
 from floodmark.forecast.state import WarmState
-from floodmark.forecast.stepping import Weather, glance, hours_between, run
+from floodmark.forecast.stepping import ForcingSource, hours_between, run, snapshot
 from floodmark.formats.gridded_rain import GriddedRain
 from floodmark.formats.gridded_rain.times import time_text
 from simulator import Forcing
@@ -22,7 +22,7 @@ _WET_HOUR_MM = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Start:
+class InitialStates:
     states: tuple[State, ...]
     """One for all members, or one for each."""
     past: PastRain
@@ -32,17 +32,17 @@ class Start:
 
 
 def warm_up(
-    site: Site, rain: GriddedRain, waters: Waters, last: WarmState | None, threads: int
-) -> Start:
+    site: Site, rain: GriddedRain, waters: Boundaries, last: WarmState | None, threads: int
+) -> InitialStates:
     """`waters` must reach back to the start of `last`, and over the spin-up."""
     spin_up = _spin_up_forcing(site, waters, rain.start_s)
-    why_cold = _why_cold(site, rain, last, glance(site, spin_up).state)
+    why_cold = _why_cold(site, rain, last, snapshot(site, spin_up).state)
     if why_cold or last is None:
         return _cold_start(site, spin_up, rain, why_cold, threads)
     if rain.start_s > last.rain.start_s:
         return _carried_on(site, rain, waters, last, threads)
     rows = slice(None if len(last.starts) == rain.members else 1)
-    return Start(
+    return InitialStates(
         states=last.starts[rows],
         past=PastRain(last.past.time_s, last.past.fallen_mm[rows]),
         dry_since_s=last.dry_since_s,
@@ -53,8 +53,8 @@ def warm_up(
 
 
 def _carried_on(
-    site: Site, rain: GriddedRain, waters: Waters, last: WarmState, threads: int
-) -> Start:
+    site: Site, rain: GriddedRain, waters: Boundaries, last: WarmState, threads: int
+) -> InitialStates:
     then_s, now_s = last.rain.start_s, rain.start_s
     since = f"the issue of {time_text(last.rain.issued_s)}"
     fallen, notes = _rain_since(site, last, now_s)
@@ -68,7 +68,7 @@ def _carried_on(
     else:
         # One real member keeps its bursts, which a mean would flatten.
         members = [int(np.argsort(hourly_mm.sum(axis=1), kind="stable")[fallen.members // 2])]
-        weather = Weather(site, waters.between(then_s, now_s), fallen, last.past)
+        weather = ForcingSource(site, waters.between(then_s, now_s), fallen, last.past)
         forcing = weather.forcing(last.starts[members[0] % len(last.starts)], members[0])
         states = (run(site, forcing, threads).state,)
         which = "the middle member of " * (fallen.members > 1) + fallen.path.name
@@ -78,7 +78,7 @@ def _carried_on(
     dry_since_s = float(hours_s[1:][wet].max(initial=last.dry_since_s))
     if now_s - dry_since_s >= 3600 * site.settings.soil_dries_h:
         states, past = tuple(map(with_dry_soil, states)), PastRain.none(now_s)
-    return Start(states=states, past=past, dry_since_s=dry_since_s, notes=tuple(notes))
+    return InitialStates(states=states, past=past, dry_since_s=dry_since_s, notes=tuple(notes))
 
 
 def _why_cold(site: Site, rain: GriddedRain, last: WarmState | None, fresh: State) -> str | None:
@@ -92,27 +92,29 @@ def _why_cold(site: Site, rain: GriddedRain, last: WarmState | None, fresh: Stat
     return None
 
 
-def _spin_up_forcing(site: Site, waters: Waters, start_s: float) -> Forcing:
+def _spin_up_forcing(site: Site, waters: Boundaries, start_s: float) -> Forcing:
     before = waters.between(start_s - site.spin_up_s, start_s)
     if before.level_m is not None:
         # The model starts as a flat pool. Starting it high would flood land that no tide reaches.
         low_m = min(before.level_m[0], site.waters.resting_level_m or 0.0)
         ramp = np.sin(np.pi / 2 * np.minimum((before.time_s - before.time_s[0]) / _RAMP_S, 1)) ** 2
         before = replace(before, level_m=low_m + ramp * (before.level_m - low_m))
-    return Weather(site, before).forcing(None)
+    return ForcingSource(site, before).forcing(None)
 
 
 def _cold_start(
     site: Site, forcing: Forcing, rain: GriddedRain, why: str | None, threads: int
-) -> Start:
+) -> InitialStates:
     note = f"Cold start, since {why}: rain before {time_text(rain.start_s)} is left out."
     if forcing.discharge_m3_s or (forcing.level_m and np.ptp(forcing.level_m.values) > 0):
         state = run(site, forcing, threads).state
         note += f" Sea and rivers were spun up for {site.spin_up_s / 3600:g} h."
     else:
-        state = glance(site, forcing).state
+        state = snapshot(site, forcing).state
     past = PastRain.none(rain.start_s)
-    return Start(states=(state,), past=past, cold=True, dry_since_s=rain.start_s, notes=(note,))
+    return InitialStates(
+        states=(state,), past=past, cold=True, dry_since_s=rain.start_s, notes=(note,)
+    )
 
 
 def _rain_since(site: Site, last: WarmState, now_s: float) -> tuple[GriddedRain, list[str]]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from floodmark.errors import InputError
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.runoff import PastRain
 from floodmark.formats.gridded_rain import GriddedRain
 from simulator.forcing import State
@@ -25,7 +25,7 @@ class WarmState:
     solver: str
     """A digest of the model and the physics."""
     rain: GriddedRain
-    waters: Waters
+    waters: Boundaries
     starts: tuple[State, ...]
     """At the rain's start: one for all members, or one for each."""
     ends: tuple[State, ...]
@@ -93,7 +93,7 @@ def _decode(outline: dict[str, Any], archive: Any) -> WarmState:
     return WarmState(
         solver=outline["solver"],
         rain=GriddedRain(path=rain_path, issued_s=outline["issued_s"], **group("rain")),
-        waters=Waters(**group("waters")),
+        waters=Boundaries(**group("waters")),
         starts=states("starts"),
         ends=states("ends"),
         cold=outline["cold"],

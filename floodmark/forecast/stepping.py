@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from floodmark.arrays import Floats
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.runoff import PastRain
 from floodmark.forecast.site import Site
 from floodmark.formats.gridded_rain import GriddedRain
@@ -18,13 +18,13 @@ GAUGE_INTERVAL_S = 600.0
 _INSTANT_S = 1e-3
 
 
-class Weather:
+class ForcingSource:
     """All that drives the model while `waters` last. `past` is the basin's rain before that."""
 
     def __init__(
         self,
         site: Site,
-        waters: Waters,
+        waters: Boundaries,
         rain: GriddedRain | None = None,
         past: PastRain | None = None,
     ) -> None:
@@ -76,7 +76,7 @@ def run(site: Site, forcing: Forcing, threads: int = 1) -> Flood:
     return run_all(site, [forcing], threads)[0]
 
 
-def glance(site: Site, forcing: Forcing, level_m: Floats | None = None) -> Flood:
+def snapshot(site: Site, forcing: Forcing, level_m: Floats | None = None) -> Flood:
     """The water as `forcing` starts, or still water at `level_m`, in the form that a run gives."""
     if level_m is not None:
         forcing = replace(forcing, initial_state=None, initial_level_m=level_m)

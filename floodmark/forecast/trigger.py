@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from floodmark.forecast.boundaries import Waters
+from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.grades import WARNING_DEPTH_M, TidalWetting
 from floodmark.forecast.runoff import PastRain, basin_fallen_mm
 from floodmark.forecast.site import Site
-from floodmark.forecast.stepping import glance
+from floodmark.forecast.stepping import snapshot
 from floodmark.formats.gridded_rain import GriddedRain
 from simulator import Forcing
 
@@ -18,9 +18,9 @@ _WINDOW_S = 36 * 3600
 
 def reason_to_run(
     site: Site,
-    baseline: TidalWetting,
+    tidal: TidalWetting,
     rain: GriddedRain,
-    waters: Waters,
+    waters: Boundaries,
     past: PastRain,
     starts: Iterable[Forcing],
 ) -> str | None:
@@ -40,8 +40,8 @@ def reason_to_run(
         if values is not None and values.max() > (ordinary if limit is None else limit) + 1e-6:
             return f"the {name} reaches {values.max():.2f} {unit}"
     for forcing in starts:
-        level_m = site.model.peak_map(glance(site, forcing))
-        if (baseline.building_depths_m(level_m) > WARNING_DEPTH_M).any():
+        level_m = site.model.peak_map(snapshot(site, forcing))
+        if (tidal.building_depths_m(level_m) > WARNING_DEPTH_M).any():
             return "buildings are still flooded"
     return None
 

@@ -15,7 +15,7 @@ import shapely
 from pyproj import CRS
 
 from floodmark.arrays import Floats
-from floodmark.forecast.ensemble import Ensemble
+from floodmark.forecast.ensemble import MemberRuns
 from floodmark.forecast.grades import GRADES, WARNING_DEPTH_M, grade_of
 from floodmark.formats.exposure import Exposure
 from floodmark.formats.features import reproject
@@ -27,7 +27,7 @@ _KML_COLOURS = dict(zip(GRADES, ("5fe3fe", "299ffd", "1c1ae3", "7e017a"), strict
 
 
 @dataclass(frozen=True)
-class Notice:
+class FloodWarning:
     """One warning: a shape in longitude and latitude, and what is said about it."""
 
     shape: Any
@@ -41,8 +41,8 @@ def building_grades(depth_m: Floats, min_chance: float) -> np.ndarray:
 
 
 def make_notices(
-    buildings: Exposure, ensemble: Ensemble, depth_m: Floats, damage: Floats, grades: np.ndarray
-) -> list[Notice]:
+    buildings: Exposure, ensemble: MemberRuns, depth_m: Floats, damage: Floats, grades: np.ndarray
+) -> list[FloodWarning]:
     """Zones, then buildings, the gravest first. `depth_m` and `damage` are (members, buildings)."""
     flooded = depth_m > WARNING_DEPTH_M
     median_m, deepest_m, mean_damage = np.median(depth_m, axis=0), depth_m.max(0), damage.mean(0)
@@ -71,10 +71,10 @@ def make_notices(
         for name in filter(outlines.__contains__, pd.unique(buildings.zone_of[warned])):
             rows = warned[buildings.zone_of[warned] == name]
             about = {"kind": "zone", "id": name, "buildings": len(rows)}
-            notices.append(Notice(_polygons(outlines[name]), about | said_of(rows)))
+            notices.append(FloodWarning(_polygons(outlines[name]), about | said_of(rows)))
     for row, point in zip(warned, points, strict=True):
         about = {"kind": "building", "id": str(buildings.ids[row])}
-        notices.append(Notice(point, about | said_of([row])))
+        notices.append(FloodWarning(point, about | said_of([row])))
     return notices
 
 
@@ -85,7 +85,7 @@ def _polygons(shape: Any) -> Any:
     return shapely.MultiPolygon([shapely.geometry.polygon.orient(part) for part in areas])
 
 
-def write_geojson(path: Path, notices: list[Notice], about: Mapping[str, Any]) -> None:
+def write_geojson(path: Path, notices: list[FloodWarning], about: Mapping[str, Any]) -> None:
     features = [
         {
             "type": "Feature",
@@ -100,7 +100,7 @@ def write_geojson(path: Path, notices: list[Notice], about: Mapping[str, Any]) -
 
 def write_kml(
     path: Path,
-    notices: list[Notice],
+    notices: list[FloodWarning],
     about: Mapping[str, Any],
     frames: Iterable[tuple[str, float, float]] = (),
     box: Mapping[str, float] | None = None,
@@ -137,7 +137,7 @@ def _add(parent: Xml.Element, tag: str, /, **children: object) -> Xml.Element:
     return element
 
 
-def _add_placemark(folder: Xml.Element, notice: Notice) -> None:
+def _add_placemark(folder: Xml.Element, notice: FloodWarning) -> None:
     said = notice.properties
     mark = _add(folder, "Placemark", name=f"{said['severity']}: {said['kind']} {said['id']}")
     _add(mark, "TimeSpan", begin=said["onset"], end=said["until"])

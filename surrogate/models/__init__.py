@@ -1,7 +1,8 @@
-"""The models. Each loads its heavy libraries when it is first fitted."""
+"""The emulators. Each has the `fit` of `protocols.Model`, and loads its libraries on first use."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,12 +13,25 @@ from surrogate.protocols import Posterior
 if TYPE_CHECKING:
     from surrogate.models.calibrated import Calibrated
 
-__all__ = ["BoTorchProcess", "GaussianProcess", "Linear", "SampleMean", "TreedProcess"]
+__all__ = [
+    "BoTorchProcess",
+    "Calibrated",
+    "GaussianProcess",
+    "Linear",
+    "SampleMean",
+    "TreedProcess",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Calibrated":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("surrogate.models.calibrated").Calibrated
 
 
 @dataclass(frozen=True, kw_only=True)
 class GaussianProcess:
-    """A Gaussian process on a learned power of the output, with a calibrated interval.
+    """A warped Gaussian process with censored zeros and a jackknife-calibrated interval.
 
     Where the output jumps, a tree of local processes takes over, at most `max_depth` splits deep.
     The "compiled" `engine` makes the same fit faster, with a gradient of ours for GPyTorch's.

@@ -1,4 +1,4 @@
-"""A Gaussian process given exact values and one-sided bounds."""
+"""A Gaussian process given exact and censored values."""
 
 from dataclasses import dataclass
 from typing import Protocol

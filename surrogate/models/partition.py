@@ -8,10 +8,9 @@ on, and each side has a process of its own. A split stands only if the evidence 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from surrogate.catalogue import Floats
+from surrogate.catalogue import Floats, Mask, Rows
 from surrogate.models.compiled import compiled
 from surrogate.models.engines import Engine
 from surrogate.models.kernel import Kernel
@@ -94,7 +93,7 @@ def fit_partitioned(
 def _split(
     points: Floats,
     values: Floats,
-    above: NDArray[np.bool_],
+    above: Mask,
     rival: Warped,
     depth: int,
     rng: np.random.Generator,
@@ -118,14 +117,12 @@ def _split(
     return split, predicted[0] + chance * (predicted[1] - predicted[0])
 
 
-def _plateau_evidence(values: Floats, side: NDArray[np.bool_]) -> float:
+def _plateau_evidence(values: Floats, side: Mask) -> float:
     """Zeros are certain. Any other constant counts as known to a thousandth of the range."""
     return -float(side.sum() * np.log(1e-3 * np.ptp(values))) if values[side].any() else 0.0
 
 
-def _find_step(
-    points: Floats, targets: Floats, rng: np.random.Generator
-) -> NDArray[np.bool_] | None:
+def _find_step(points: Floats, targets: Floats, rng: np.random.Generator) -> Mask | None:
     """The runs above the step that best mends a smooth fit, or None if no step is worth trying."""
     runs, drivers = points.shape
     # A fitted kernel has already bent itself round any jump, so a stiff one is the better judge.
@@ -134,7 +131,7 @@ def _find_step(
     precision = whiten.T @ whiten
     solved = precision @ targets
 
-    def best_of(scores: Floats) -> tuple[float, int, NDArray[np.bool_]]:
+    def best_of(scores: Floats) -> tuple[float, int, Mask]:
         orders = np.argsort(-scores, axis=1)
         explained, which, count = _best_step(precision, solved, orders, _SIDE_RUNS)
         return explained, which, np.isin(np.arange(runs), orders[which, :count])
@@ -168,7 +165,7 @@ def _find_step(
 
 @compiled
 def _best_step(
-    precision: Floats, solved: Floats, orders: NDArray[np.intp], least: int
+    precision: Floats, solved: Floats, orders: Rows, least: int
 ) -> tuple[float, int, int]:
     """The most squared error that a step explains; its order, and how many runs lead it.
 

@@ -1,4 +1,4 @@
-"""A Gaussian process on a power of a skewed output, in which a zero means "at most zero"."""
+"""A warped Gaussian process: on a power of a skewed output, whose zeros are left-censored."""
 
 import math
 from dataclasses import dataclass

@@ -12,7 +12,7 @@ from surrogate.models.engines import differentiable
 from surrogate.models.latent import Sites, expectation_propagation, of_runs
 from surrogate.models.likelihood import Prior, as_kernel, log_likelihood
 from surrogate.models.warped import Warp
-from surrogate.pending import Expecting
+from surrogate.pending import GivenPending
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit.script:DeprecationWarning")
 
@@ -133,7 +133,7 @@ def test_the_grid_takes_a_product_of_levels():
 def test_a_pending_run_removes_the_variance_that_its_result_would(events, damage):
     fit = surrogate.fit(events, range(12), damage(events[:12]) - 1e6).posteriors[0]
     everywhere, pending = np.arange(len(events)), np.array([50, 60])
-    view = Expecting(fit)
+    view = GivenPending(fit)
     view.expect(pending)
     cross = fit.covariance(everywhere, pending)
     removed = np.sum(cross * np.linalg.solve(cross[pending], cross.T).T, axis=1)

@@ -6,9 +6,9 @@ from scipy import stats
 import surrogate
 from floodmark import InputError
 from floodmark.compare import compare, comparison, replay
-from floodmark.compare.known import read_known
+from floodmark.compare.damage_table import read_damage_table
 
-RULES = replay.Rules(
+RULES = replay.ReplayOptions(
     max_runs=14, tolerance=None, share=1.0, events_per_year=3.0, return_period_years=10.0
 )
 
@@ -30,13 +30,13 @@ def table(tmp_path, frame):
 @pytest.mark.parametrize("outputs", [["both"], ["coast"], ["Inland", "both"]])
 def test_other_damages_and_labels_are_never_taken_for_drivers(table, frame, outputs):
     frame.assign(id=range(300), name="storm", road_damage=frame["rain"] ** 2).to_csv(table)
-    known = read_known(table, outputs, None, None)
+    known = read_damage_table(table, outputs, None, None)
     assert known.drivers == ("surge", "rain")
     assert "road_damage" in known.notes[-1]
 
 
 def test_scores_match_a_direct_reckoning(table, frame):
-    known = read_known(table, ["both"], None, None)
+    known = read_damage_table(table, ["both"], None, None)
     score = replay.replay(known, surrogate.METHODS["mda-linear"], 0, RULES)[-1]
     truth = known.damages[:, 0]
     rows = surrogate.learn(lambda x: x[:, 0], known.points, method="mda-linear", max_runs=14).rows
@@ -53,7 +53,7 @@ def test_scores_match_a_direct_reckoning(table, frame):
 
 def test_a_weight_column_is_used_and_all_is_exact(table, frame):
     frame.assign(weight=frame["rain"]).to_csv(table, index=False)
-    known = read_known(table, ["both"], None, None)
+    known = read_damage_table(table, ["both"], None, None)
     (score,) = replay.replay(known, surrogate.METHODS["all"], 0, RULES)
     assert score["ead"] == pytest.approx(3 * np.average(frame["both"], weights=frame["rain"]))
     assert (score["runs"], score["rmse"], score["covered"]) == (300, 0, 1)
@@ -84,10 +84,10 @@ def test_a_comparison_is_written_logged_and_resumed(table, tmp_path, monkeypatch
 
 
 def test_a_changed_table_is_not_recalled(table, frame):
-    before = comparison._key(read_known(table, ["both"], ["surge"], None), RULES)
+    before = comparison._key(read_damage_table(table, ["both"], ["surge"], None), RULES)
     frame.loc[7, "both"] += 1
     frame.to_csv(table, index=False)
-    assert comparison._key(read_known(table, ["both"], ["surge"], None), RULES) != before
+    assert comparison._key(read_damage_table(table, ["both"], ["surge"], None), RULES) != before
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_bad_cell_is_named_by_its_line(table, frame, column, cell):
     frame.loc[5, column] = cell
     frame.to_csv(table, index=False)
     with pytest.raises(InputError, match=f"line 7.*{column}"):
-        read_known(table, ["both"], None, None)
+        read_damage_table(table, ["both"], None, None)
 
 
 def test_the_command_reports_bad_input_in_one_message(cli, tmp_path):

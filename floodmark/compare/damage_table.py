@@ -19,7 +19,7 @@ _LIKE_MONEY = 1e4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Known:
+class DamageTable:
     drivers: tuple[str, ...]
     outputs: tuple[str, ...]
     points: Floats
@@ -28,9 +28,9 @@ class Known:
     notes: tuple[str, ...]
 
 
-def read_known(
+def read_damage_table(
     path: Path, outputs: Sequence[str], drivers: Sequence[str] | None, weights: str | None
-) -> Known:
+) -> DamageTable:
     table = read_table(path, header=True)
     if len(table) < _LEAST_EVENTS:
         raise InputError(path, f"there are only {len(table)} events", "Give a whole catalogue")
@@ -48,7 +48,7 @@ def read_known(
         unused = [name for name in others if name not in used]
         left = f" Left out as labels or damages: {listing(unused)}." if unused else ""
         notes.append(f"Drivers: {listing(used, 30)}.{left} Choose others with --drivers.")
-    return Known(
+    return DamageTable(
         drivers=used,
         outputs=found,
         points=np.column_stack([table.numbers(name) for name in used]),
