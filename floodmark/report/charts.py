@@ -1,6 +1,6 @@
 """Plots of a study's answer and of how it was reached."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +10,10 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from floodmark.events.drivers import driver_label
 from floodmark.formats.money import money_text
-from floodmark.report.page import BLUE, MUTED, ORANGE, chart
+from floodmark.report.page import BLUE, DOTS, GREY, MOST_DOTS, MUTED, ORANGE, chart
 
 if TYPE_CHECKING:
     from floodmark.study.result import Estimate, Result
-
-_MOST_DOTS = 10_000
 
 
 def money_axis(axis: Axis, currency: str | None) -> None:
@@ -79,13 +77,12 @@ def convergence(result: "Result") -> Figure:
 def chosen_events(result: "Result", across: str, up: str) -> Figure:
     """The simulated events among the catalogue, on two drivers."""
     catalogue = result.events.catalogue
-    every = catalogue.iloc[:: -(-len(catalogue) // _MOST_DOTS)]
-    chosen = catalogue.iloc[result.learned.rows[:_MOST_DOTS]]
+    every = catalogue.iloc[:: -(-len(catalogue) // MOST_DOTS)]
+    chosen = catalogue.iloc[result.learned.rows[:MOST_DOTS]]
     with chart() as (figure, axes):
-        dots: dict[str, Any] = {"lw": 0, "rasterized": True}
-        axes.scatter(every[across], every[up], 6, "#9fb0bd", alpha=0.5, label="Possible", **dots)
+        axes.scatter(every[across], every[up], 6, GREY, alpha=0.5, label="Possible", **DOTS)
         size = 30 if len(chosen) <= 300 else 5
-        axes.scatter(chosen[across], chosen[up], size, ORANGE, label="Simulated", **dots)
+        axes.scatter(chosen[across], chosen[up], size, ORANGE, label="Simulated", **DOTS)
         axes.set(xlabel=driver_label(across), ylabel=driver_label(up))
         axes.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2)
     return figure

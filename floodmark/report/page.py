@@ -15,10 +15,12 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from floodmark._version import __version__
 from floodmark.formats.money import money_text
 
-INK, MUTED, GRID = "#1c2b36", "#5b6b78", "#dde3e8"
+INK, MUTED, GREY, GRID = "#1c2b36", "#5b6b78", "#9fb0bd", "#dde3e8"
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
+DOTS: dict[str, Any] = {"lw": 0, "rasterized": True}
+MOST_DOTS = 10_000
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10.5,

@@ -10,9 +10,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from floodmark.arrays import Floats
 from floodmark.report.charts import money_axis, period_axis
 from floodmark.report.event_plots import Plot
-from floodmark.report.page import BLUE, COLOURS, INK, MUTED, ORANGE, chart
+from floodmark.report.page import BLUE, COLOURS, GREY, INK, MUTED, ORANGE, chart
 from floodmark.spatial.losses import CURVE_PERIODS_YEARS
 
 if TYPE_CHECKING:
@@ -94,12 +95,12 @@ def footprints(result: "SpatialResult") -> Iterator[Plot]:
     )
 
 
-def _periods(result: "SpatialResult", events: np.ndarray) -> np.ndarray:
+def _periods(result: "SpatialResult", events: Floats) -> Floats:
     laws = zip(result.model.laws, events.T, strict=True)
     return np.column_stack([1 / law.rate(column) for law, column in laws])
 
 
-def _positions(result: "SpatialResult") -> tuple[np.ndarray, str]:
+def _positions(result: "SpatialResult") -> tuple[Floats, str]:
     if places := result.diagnostics.places:
         stretch = np.cos(np.radians(np.nanmean(places.gauges[:, 1]))) if places.degrees else 1
         return places.gauges * (stretch, 1), "North is up."
@@ -112,7 +113,7 @@ def _positions(result: "SpatialResult") -> tuple[np.ndarray, str]:
     return directions[:, :2] * sizes[:2], how
 
 
-def _maps(result: "SpatialResult", positions: np.ndarray, events: dict[str, np.ndarray]) -> Figure:
+def _maps(result: "SpatialResult", positions: Floats, events: dict[str, Floats]) -> Figure:
     size = np.clip(1400 / len(positions), 3, 45)
     norm = LogNorm(_COLOUR_PERIODS_YEARS[0], _COLOUR_PERIODS_YEARS[-1])
     rivers = list(positions[result.diagnostics.network.links])
@@ -120,7 +121,7 @@ def _maps(result: "SpatialResult", positions: np.ndarray, events: dict[str, np.n
         whole.remove()
         panels = figure.subplots(2, 2).ravel()
         for axes, (title, periods) in zip(panels, events.items(), strict=False):
-            axes.add_collection(LineCollection(rivers, colors="#9fb0bd", lw=0.8, zorder=1))
+            axes.add_collection(LineCollection(rivers, colors=GREY, lw=0.8, zorder=1))
             axes.scatter(*positions[np.isnan(periods)].T, size / 2, MUTED, marker="x", lw=0.7)
             order = np.argsort(periods)
             dots = axes.scatter(

@@ -2,22 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import beta
 
 from floodmark.report.event_plots import Plot
-from floodmark.report.page import BLUE, MUTED, ORANGE, chart
+from floodmark.report.page import BLUE, DOTS, GREY, MOST_DOTS, MUTED, ORANGE, chart
 from floodmark.spatial.diagnostics import TAIL_QUANTILES
 
 if TYPE_CHECKING:
     from floodmark.spatial.diagnostics import Diagnostics
-
-_DOTS: dict[str, Any] = {"lw": 0, "rasterized": True}
-_GREY = "#9fb0bd"
-_MOST_DOTS = 10_000
 
 
 def plots(checks: "Diagnostics") -> Iterator[Plot]:
@@ -59,14 +55,14 @@ def _spearman(checks: "Diagnostics") -> Plot:
             for axes, (title, some) in zip(panels, subsets.items(), strict=False):
                 for name, colour in (("observed", ORANGE), ("simulated", BLUE)):
                     values, label = some[f"spearman_{name}"], name.capitalize()
-                    axes.scatter(some.distance, values, 7, colour, alpha=0.6, label=label, **_DOTS)
+                    axes.scatter(some.distance, values, 7, colour, alpha=0.6, label=label, **DOTS)
                 axes.set_xlabel("Distance (km)" if checks.places.degrees else "Distance")
                 axes.set_title(title if split else "", fontsize=10)
             panels[0].set_ylabel("Spearman correlation")
             panels[0].legend(markerscale=2)
         else:
             colours = np.where(pairs.same_basin & split, ORANGE, BLUE)
-            axes.scatter(pairs.spearman_observed, pairs.spearman_simulated, 9, colours, **_DOTS)
+            axes.scatter(pairs.spearman_observed, pairs.spearman_simulated, 9, colours, **DOTS)
             axes.axline((pairs.spearman_simulated.mean(),) * 2, slope=1, color=MUTED, lw=1)
             axes.set(xlabel="Observed", ylabel="Simulated")
             axes.set_title("Pairs in one basin are orange" if split else "", fontsize=10)
@@ -101,8 +97,8 @@ def _scatter(checks: "Diagnostics") -> Plot:
         whole.remove()
         panels = np.atleast_1d(figure.subplots(1, len(chosen)))
         for axes, one, other in zip(panels, chosen["first"], chosen["second"], strict=True):
-            axes.scatter(*checks.simulated[:_MOST_DOTS, [one, other]].T, 3, _GREY, **_DOTS)
-            axes.scatter(*checks.observed[:, [one, other]].T, 5, ORANGE, **_DOTS)
+            axes.scatter(*checks.simulated[:MOST_DOTS, [one, other]].T, 3, GREY, **DOTS)
+            axes.scatter(*checks.observed[:, [one, other]].T, 5, ORANGE, **DOTS)
             axes.set(xlabel=names[one], ylabel=names[other])
             with suppress(ValueError):  # Too few events are observed at both.
                 found = checks.pair_measures(one, other).loc[["chi", "chi_bar", "eta"]]
@@ -141,7 +137,7 @@ def _tail_fit(checks: "Diagnostics", site: int) -> Figure:
             (low, expected, high), observed = views[title]
             axes.fill_between(expected, low, high, color=BLUE, alpha=0.15, lw=0)
             axes.plot(expected, expected, color=BLUE, lw=1.2)
-            axes.scatter(expected, observed, 9, ORANGE, zorder=3, **_DOTS)
+            axes.scatter(expected, observed, 9, ORANGE, zorder=3, **DOTS)
             axes.set(xlabel=f"Expected ({title})", ylabel="Observed")
     return figure
 

@@ -16,7 +16,7 @@ from floodmark.study.result import Result
 
 
 def write_report(result: Result, path: Path | str) -> None:
-    """Write the study's report: one HTML file that needs no network."""
+    """Write the report of a study's `result` to `path`: one HTML file that needs no network."""
     write_text(Path(path), report_html(result))
 
 

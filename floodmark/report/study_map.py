@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.formats.money import money_text
 from floodmark.planning import Plan
 from floodmark.report.webmap import MOST_BUILDINGS, WebMap
@@ -66,7 +67,7 @@ def study_map(result: Result, plan: Plan | None) -> tuple[WebMap | None, str]:
     return web, caption
 
 
-def _concentration(ead: np.ndarray) -> str:
+def _concentration(ead: Floats) -> str:
     if not ead.any():
         return ""
     half = np.searchsorted(np.cumsum(np.sort(ead)[::-1]), ead.sum() / 2) + 1

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from pyproj import CRS, Transformer
 
+from floodmark.arrays import Depths, Floats, Mask
 from floodmark.formats.features import reproject
 from floodmark.formats.money import money_text
 from floodmark.model.grid import RasterGrid
@@ -28,13 +29,11 @@ DEPTH_COLOURS = ("#b5dcf2", "#7dbbe6", "#4394d0", "#1c66ad", "#0b3a78")
 _DAMAGE_COLOURS = ("#ffffff", "#fee391", "#fdae4b", "#e6550d", "#7f1d0c")
 LAND, WATER = "#fbf8f1", "#c9d3d9"
 
-_Floats = NDArray[np.floating[Any]]
-
 
 class WebMap:
     """Collects layers. Positions are in metres east and south of the grid's north-west corner."""
 
-    def __init__(self, grid: RasterGrid, bed_m: _Floats, water: NDArray[np.bool_]) -> None:
+    def __init__(self, grid: RasterGrid, bed_m: Floats, water: Mask) -> None:
         """`water` marks the cells that are wet with no flood."""
         self._grid, self._water = grid, water
         self._stride = math.ceil(max(grid.shape) / _MOST_PIXELS)
@@ -55,7 +54,7 @@ class WebMap:
         water_key = [("sea or river", WATER)] if water.any() else []
         self.legends = {"Flood depth (m)": [*zip(labels, DEPTH_COLOURS, strict=True), *water_key]}
 
-    def add_depths(self, name: str, depth_m: _Floats) -> None:
+    def add_depths(self, name: str, depth_m: Floats | Depths) -> None:
         step = np.digitize(np.where(self._water, 0, np.nan_to_num(depth_m)), DEPTH_STEPS_M)
         palette = to_rgba_array(["none", *DEPTH_COLOURS])
         self.content["depths"].append({"name": name, "image": _png(palette[self._thin(step)])})
@@ -107,7 +106,7 @@ class WebMap:
     def _thin(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[:: self._stride, :: self._stride]
 
-    def _terrain(self, bed_m: _Floats) -> str:
+    def _terrain(self, bed_m: Floats) -> str:
         bed_m = self._thin(bed_m)
         shade = np.full(bed_m.shape, 0.7)
         if min(bed_m.shape) > 1:
@@ -121,13 +120,13 @@ class WebMap:
         return _png(np.dstack([colour, np.isfinite(bed_m)]))
 
 
-def _png(colours: _Floats) -> str:
+def _png(colours: Floats) -> str:
     content = io.BytesIO()
     Image.fromarray(np.round(colours * 255).astype(np.uint8)).save(content, "PNG")
     return data_address(content.getvalue(), "image/png")
 
 
-def _round_steps(amounts: _Floats) -> Sequence[float]:
+def _round_steps(amounts: Floats) -> Sequence[float]:
     """Round class limits that spread the damaged buildings over the colours."""
     damaged = amounts[amounts > amounts.max() * 1e-5]
     if not damaged.size:

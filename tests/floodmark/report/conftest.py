@@ -1,0 +1,3 @@
+from tests.floodmark.planning.conftest import planned
+
+__all__ = ["planned"]
