@@ -1,10 +1,13 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from floodmark.cli import main
 
 ROOT = Path(__file__).parent.parent
 
@@ -33,3 +36,20 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run a command in this process, which saves its start-up, and return what it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["floodmark", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert not stop.value.code, printed.err
+        return printed.out
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield run
+    signal.signal(signal.SIGTERM, handler)

@@ -17,7 +17,12 @@ _TEMPLATES = Path(__file__).parent / "templates"
 
 
 def write_demo(out: str | PathLike[str], *, case: Literal["coast", "river"] = "coast") -> Path:
-    """Write the demo's inputs into `out`, always the same, and return the study file's path."""
+    """Write the demo's inputs into a folder, the same each time, and return the study file's path.
+
+    Args:
+        out: The folder, which is made if need be.
+        case: "coast" for a harbour town, or "river" for a valley town behind a dike.
+    """
     folder = Path(out)
     with publishing(folder, "demo") as staging:
         {"coast": _write_coast, "river": river.write_river}[case](staging)

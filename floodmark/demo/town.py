@@ -8,6 +8,7 @@ import pandas as pd
 from affine import Affine
 from pyproj import CRS
 
+from floodmark.arrays import Floats
 from floodmark.formats.outputs import write_csv, write_json, write_text
 from floodmark.formats.rasters import write_raster
 from floodmark.model.grid import RasterGrid
@@ -37,10 +38,10 @@ _CURVES = {
 }
 
 
-def ground_m(east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
+def ground_m(east_m: Floats, north_m: Floats) -> Floats:
     """The terrain, by distance from the grid's south-west corner."""
 
-    def mound(x: float, y: float, width_x: float, width_y: float) -> np.ndarray:
+    def mound(x: float, y: float, width_x: float, width_y: float) -> Floats:
         return np.exp(-(((east_m - x) / width_x) ** 2) - ((north_m - y) / width_y) ** 2)
 
     inland_m = north_m - 520 - 90 * np.sin(east_m / 520)

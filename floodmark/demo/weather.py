@@ -5,6 +5,8 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
+from floodmark.arrays import Floats
+
 _HOURS_PER_YEAR = 8766
 # Period in hours and amplitude in metres of M2, S2, N2, K1 and O1.
 _TIDES = ((12.4206012, 0.6), (12.0, 0.1), (12.6583475, 0.12), (23.9344721, 0.1), (25.8193387, 0.07))
@@ -33,7 +35,7 @@ def hourly_records(years: int, rng: np.random.Generator) -> tuple[pd.DataFrame, 
     )
 
 
-def _storms(hours: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _storms(hours: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Pulses of surge and of rain, whose sizes are exponential and tend to be large together."""
     count = rng.poisson(_STORMS_PER_YEAR * hours / _HOURS_PER_YEAR)
     correlation = [[1, _SURGE_RAIN_CORRELATION], [_SURGE_RAIN_CORRELATION, 1]]
@@ -48,5 +50,5 @@ def _storms(hours: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarra
     return surge_m, rain_mm + drizzle_mm
 
 
-def _bell(hours: np.ndarray, width_h: float) -> np.ndarray:
+def _bell(hours: Floats, width_h: float) -> Floats:
     return np.exp(-0.5 * (hours / width_h) ** 2)

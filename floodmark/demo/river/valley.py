@@ -7,6 +7,7 @@ import pandas as pd
 from affine import Affine
 from pyproj import CRS
 
+from floodmark.arrays import Floats
 from floodmark.demo.town import EPSG, SOUTH_M, WEST_M
 from floodmark.formats.outputs import write_text
 from floodmark.formats.rasters import write_raster
@@ -27,7 +28,7 @@ _BASIN = _grid(0, 12_000, (130, 84), 100)
 _TOWN = _grid(3300, _TOWN_NORTH_M, (48, 24), 50)
 
 
-def ground_m(east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
+def ground_m(east_m: Floats, north_m: Floats) -> Floats:
     """The terrain, by distance from the demo's origin."""
     across_m = east_m - _RIVER_EAST_M
     floor_m = np.interp(north_m, (-1000, 2600, 6000, 12_000), (98.8, 103.1, 125, 230))

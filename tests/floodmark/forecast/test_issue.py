@@ -9,7 +9,6 @@ from PIL import Image
 
 import surrogate
 from floodmark import InputError
-from floodmark.cli.forecast import score
 from floodmark.forecast import Forecaster
 from floodmark.formats.rasters import read_raster, write_raster
 
@@ -105,15 +104,14 @@ def test_the_surrogate_answers_first_and_knows_its_limits(town):
     assert (estimate["members_outside"], estimate["drivers_outside"]) == (1, ["rain_mm"])
 
 
-def test_scoring_a_forecast(town, capsys):
+def test_scoring_a_forecast(town, command):
     town.series("pond.csv", "level_m", [1, 2, 3, 4], [0.1, 0.2, 0.3, 0.4])
     study = town.study('[forecast.stages.pond]\nfile = "pond.csv"', flat=True)
     Forecaster(study, town.out).issue(town.rain("rain.nc", [100, 100, 100, 200]))
     flooded = np.zeros((20, 20))
     flooded[:12], flooded[16:] = 1, np.nan
     write_raster(town.folder / "seen.tif", flooded, town.grid, unit="1")
-    score(study, town.out, town.folder / "seen.tif")
-    printed = capsys.readouterr().out
+    printed = command("score", study, "--out", town.out, "--extent", town.folder / "seen.tif")
     assert "pond: NSE 0.800, RMSE (m) 0.050, over 4 hours" in printed
     assert "hit rate 1.000, false alarm ratio 0.250, critical success index 0.750" in printed
 
