@@ -16,6 +16,8 @@ from simulator.domain import Horton
 from simulator.forcing import Series
 from simulator.kernels.physics import horton_capacity
 
+__all__ = ["Runoff", "SubBasins"]
+
 RUNOFF_VERSION = 1
 """Goes up when the same input gives another hydrograph, so that stored floods are run again."""
 

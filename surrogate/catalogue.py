@@ -54,7 +54,7 @@ class Scaling:
 
 
 class Catalogue:
-    """Candidate events: `points` (events, drivers) and `weights` (events,), which sum to 1."""
+    """The `candidates` as `points` (events, drivers), with `weights` (events,) that sum to 1."""
 
     def __init__(self, candidates: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.points = as_points(candidates, "candidates")
@@ -93,7 +93,7 @@ class Catalogue:
     def sample(
         self, importance: Floats, count: int, rng: np.random.Generator
     ) -> tuple[Rows, Floats]:
-        """At most `count` well-spread rows, drawn by importance, and how many events each is for.
+        """Up to `count` well-spread rows, drawn with `rng` by `importance`, and their factors.
 
         `factors @ f[rows]` is an unbiased estimate of the sum of f over the events that have
         any importance.

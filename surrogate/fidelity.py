@@ -1,7 +1,7 @@
 """Multi-fidelity learning: many coarse runs, and a few fine ones nested among them."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class TwoFidelities(Loop):
         if self._coarse_fits.get(output, (0,))[0] != len(rows):
             rng = self.rng(len(rows), output, 0, 0)
             fitted = self._model.fit(self.catalogue, rows, values[:, output].copy(), rng)
-            self._coarse_fits[output] = len(rows), fitted
+            self._coarse_fits[output] = len(rows), cast("Calibrated", fitted)
         return self._coarse_fits[output][1]
 
     def _room(self) -> float:

@@ -84,7 +84,7 @@ class Learned:
         return np.array([np.maximum(centre - half, floor), centre + half])
 
     def draws(self, count: int, seed: int = 0) -> Floats:
-        """Posterior draws (count, events, outputs) from `seed`: joint in events, not in outputs."""
+        """`count` draws (count, events, outputs) from `seed`: joint in events, not in outputs."""
         rng = np.random.default_rng(seed)
         return np.stack([each.draws(count, rng) for each in self.posteriors], axis=-1)
 
@@ -93,7 +93,7 @@ class Learned:
         return self._surrogate.predict(points)
 
     def outside(self, points: ArrayLike) -> Mask:
-        """Which points have a driver beyond every run's by over a tenth of its range."""
+        """Which `points` have a driver beyond every run's by over a tenth of its range."""
         return self._surrogate.outside(points)
 
     def save(self, path: str | PathLike[str]) -> None:

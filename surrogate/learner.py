@@ -101,7 +101,7 @@ class Learner:
         return np.array(rows, dtype=np.intp)
 
     def is_coarse(self, rows: ArrayLike) -> Mask:
-        """Which of these pending rows want a coarse run. Without `coarse_cost`, none does."""
+        """Which of these pending `rows` want a coarse run. Without `coarse_cost`, none does."""
         return np.array(
             [self._runs.pending.get(row, False) for row in np.ravel(rows).tolist()], bool
         )

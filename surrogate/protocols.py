@@ -14,7 +14,7 @@ class Predictor(Protocol):
     """What is left of a fit once the catalogue is put aside."""
 
     def predict(self, points: Floats) -> Floats:
-        """The expected output (points,) at points (points, drivers) in the drivers' own units."""
+        """The expected output at `points` (points, drivers), given in the drivers' own units."""
 
 
 class Posterior(Protocol):
@@ -33,13 +33,13 @@ class Posterior(Protocol):
         """The fit as a function of the drivers."""
 
     def covariance(self, rows: Rows, others: Rows) -> Floats:
-        """The covariance (rows, others) of the events' outputs."""
+        """The covariance of the outputs of the events `rows` with those of `others`."""
 
     def interval(self, level: float) -> tuple[float, float]:
         """Bounds that hold the weighted mean over the catalogue with probability `level`."""
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Joint draws (count, events) of the output."""
+        """`count` joint draws (count, events) of the output, from `rng`."""
 
 
 class Model(Protocol):
@@ -48,17 +48,20 @@ class Model(Protocol):
     def fit(
         self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
     ) -> Posterior:
-        """Learn one output from its `values` (rows,) at the simulated `rows`."""
+        """One output's posterior over `catalogue`, from its `values` at `rows`, using `rng`."""
 
 
 class Design(Protocol):
     """Runs that are chosen without looking at any result."""
 
     def size(self, catalogue: Catalogue) -> int:
-        """How many runs come from the design before an acquisition takes over."""
+        """How many runs of `catalogue` come from the design before an acquisition takes over."""
 
     def order(self, catalogue: Catalogue, budget: int, rng: np.random.Generator) -> Iterator[int]:
-        """Rows, best first. More than `size` are drawn when runs fail or none has finished."""
+        """Rows of `catalogue`, best first, for a `budget` of runs, with any chance from `rng`.
+
+        More than `size` are drawn when runs fail or none has finished.
+        """
 
 
 class Acquisition(Protocol):
@@ -67,11 +70,14 @@ class Acquisition(Protocol):
     def __call__(
         self, posterior: Posterior, catalogue: Catalogue, rows: Rows, rng: np.random.Generator
     ) -> Floats:
-        """What a run at each of `rows` is worth, as a variance in the output's units squared."""
+        """The worth of a run at each of `rows` of `catalogue`, given `posterior`.
+
+        It is a variance, in the output's units squared. Any sampling uses `rng`.
+        """
 
 
 class StoppingRule(Protocol):
     """When active learning may end."""
 
     def __call__(self, posterior: Posterior, catalogue: Catalogue, rows: Rows) -> bool:
-        """Whether this fit to the simulated `rows` is good enough. It must be so twice running."""
+        """Whether `posterior`, fitted to `rows` of `catalogue`, is good enough to stop."""

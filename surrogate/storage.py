@@ -54,12 +54,12 @@ class Surrogate:
         return np.column_stack([each.predict(checked) for each in self.predictors])
 
     def outside(self, points: ArrayLike) -> Mask:
-        """Which points have a driver well beyond every run's, so that `predict` extrapolates."""
+        """Which `points` have a driver well beyond every run's, so that `predict` extrapolates."""
         checked = as_points(points, "points", self.bounds.shape[1])
         return np.any((checked < self.bounds[0]) | (checked > self.bounds[1]), axis=1)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write an .npz archive, whole or not at all, at exactly this path."""
+        """Write an .npz archive, whole or not at all, at exactly this `path`."""
         arrays: dict[str, Any] = {}
         outline = json.dumps({"format": _FORMAT, "surrogate": _encode(self, arrays)})
         target = Path(path)

@@ -36,6 +36,7 @@ class Upstream:
         outlet_area_m2: Floats,
         inlets_xy: tuple[Floats, ...],
     ) -> "Upstream":
+        """`basins` under `settings`; each outlet drains `outlet_area_m2` to its `inlets_xy`."""
         rates = np.multiply([settings.initial_loss_mm_h, settings.final_loss_mm_h], M_S_PER_MM_H)
         return cls(
             basins=replace(
@@ -49,7 +50,7 @@ class Upstream:
         )
 
     def identity(self, model: FloodModel) -> tuple[object, ...]:
-        """All that determines the inflows, besides the rain."""
+        """All that determines the inflows of `model`, besides the rain."""
         return RUNOFF_VERSION, self.basins, self.losses, self.base_flow_m3_s, self._sources(model)
 
     def runoff(self, rain_m_s: Series | None, duration_s: float) -> Runoff:
@@ -60,7 +61,7 @@ class Upstream:
     def feed(
         self, model: FloodModel, forcing: Forcing
     ) -> tuple[FloodModel, Forcing, tuple[str, ...]]:
-        """The model with its inlets, the forcing with their hydrographs, and warnings."""
+        """`model` with its inlets, `forcing` with their hydrographs, and warnings."""
         quick = self.runoff(forcing.rain_m_s, forcing.duration_s).discharge_m3_s
         inflows = Series(quick.time_s, quick.values + self.base_flow_m3_s)
         own = [forcing.discharge_m3_s] if forcing.discharge_m3_s else []

@@ -79,7 +79,7 @@ class Forecaster:
     def watch(
         self, folder: _PathLike, *, every_s: float | None = 30.0
     ) -> Iterator[Summary | FloodmarkError]:
-        """Forecast from each new file in a folder, in order of issue, looking `every_s` seconds.
+        """Forecast from each new file in `folder`, in order of issue, looking `every_s` seconds.
 
         Yields each summary, or the error that a file met. With None it looks once, and ends.
         """

@@ -18,7 +18,7 @@ def series_scores(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float 
 
 
 def extent_scores(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float | None]:
-    """Contingency scores of two maps, true where flooded, leaving out places with a NaN."""
+    """Contingency scores of `simulated` against `observed`: true where flooded, NaN unknown."""
     model, truth = _pairs(simulated, observed)
     if not np.isin([model, truth], (0, 1)).all():
         raise ValueError("extents must be true or false; compare depths with a threshold first")

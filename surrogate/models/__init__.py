@@ -2,31 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.protocols import Posterior
 
-if TYPE_CHECKING:
-    from surrogate.models.calibrated import Calibrated
-
-__all__ = [
-    "BoTorchProcess",
-    "Calibrated",
-    "GaussianProcess",
-    "Linear",
-    "SampleMean",
-    "TreedProcess",
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Calibrated":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("surrogate.models.calibrated").Calibrated
+__all__ = ["BoTorchProcess", "GaussianProcess", "Linear", "SampleMean", "TreedProcess"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +29,7 @@ class GaussianProcess:
 
     def fit(
         self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
-    ) -> "Calibrated":
+    ) -> Posterior:
         from surrogate.models.calibrated import Calibrated
         from surrogate.models.partition import fit_partitioned
 
