@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
@@ -50,5 +51,5 @@ def _storms(hours: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     return surge_m, rain_mm + drizzle_mm
 
 
-def _bell(hours: Floats, width_h: float) -> Floats:
+def _bell(hours: NDArray[np.number], width_h: float) -> Floats:
     return np.exp(-0.5 * (hours / width_h) ** 2)
