@@ -18,7 +18,7 @@ from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_a
 from floodmark.study.check import check_study
 from floodmark.study.inputs import Inputs, read_inputs
 from floodmark.study.logbook import Logbook, open_logbook
-from floodmark.study.loop import Learning
+from floodmark.study.loop import StoredLoop
 from floodmark.study.simulators import choose_simulator, exchange_for
 from floodmark.study.study import Study, open_study
 
@@ -43,12 +43,21 @@ def run(
 ) -> Findings:
     """Run the study in a study file and write its results into `out`. Run again, it resumes.
 
-    `workers` floods run at once on this machine, or as many as the Dask `scheduler` has threads.
-    With neither, runs are learnt from in a fixed order, so that a seed repeats its result.
+    Args:
+        study: The study file.
+        out: The folder for the results and the run store.
+        seed: Of every random choice.
+        workers: Floods to run at once on this machine. With neither this nor a scheduler, runs
+            are learnt from in a fixed order, so that a seed repeats its result.
+        scheduler: The address of a Dask scheduler to run the floods on.
+        simulator: `simulator(event, storm)` takes the place of the flood model. It returns a
+            damage or damages by name; with a model and an exposure, an array of peak levels.
+        simulator_id: The name under which the runs of `simulator` are stored.
+        report: Whether to write report.html, which takes some seconds.
+        quiet: Whether to hide progress.
 
-    `simulator(event, storm)` takes the place of the flood model. It returns a damage or damages by
-    name; in a study with a model and an exposure, an array of peak levels. Its runs are stored
-    under `simulator_id`. `report=False` leaves out report.html, which saves some seconds.
+    Returns:
+        The risk, with its maps, futures, measures and plots.
     """
     started = time.monotonic()
     if workers is not None and (workers < 1 or scheduler):
@@ -74,7 +83,10 @@ def run(
 
 
 def check(study: _PathLike, *, seed: int = 0) -> dict[str, list[str]]:
-    """What a study would do and cost, as sentences under headings. No flood is run."""
+    """What a study would do and cost, as sentences under headings. No flood is run.
+
+    `study` and `seed` are as for `run`.
+    """
     path, region = Path(study), {}
     if "spatial" in (tables := read_toml(path) if path.is_file() else {}):
         from floodmark.spatial.study import check_spatial
@@ -93,7 +105,7 @@ def ask(
     """Write the next `count` events and their forcing into `out`, and return their table.
 
     Events that were asked for and have no damage yet come first. An empty table means the study
-    is done.
+    is done. `study`, `out` and `seed` are as for `run`.
     """
     folder = Path(out)
     inputs, _, by_hand = _read_for_hand(study, folder, seed)
@@ -111,7 +123,8 @@ def tell(
 ) -> Findings | None:
     """Take a table of damages for events that were asked for, and write the answer so far.
 
-    Returns None while there are too few runs for an answer.
+    Returns None while there are too few runs for an answer. `damages` is asked.csv, filled in; the
+    other arguments are as for `run`.
     """
     folder = Path(out)
     inputs, agenda, by_hand = _read_for_hand(study, folder, seed)
@@ -146,7 +159,7 @@ def _read_for_hand(study: _PathLike, out: Path, seed: int) -> tuple[Inputs, Agen
 
 def _conclude(
     study: Study,
-    learning: Learning,
+    learning: StoredLoop,
     agenda: Agenda,
     logbook: Logbook,
     out: Path,

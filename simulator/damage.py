@@ -36,7 +36,9 @@ class Assets(NamedTuple):
     site: NDArray[np.int64]
     """Which of the given water levels it stands in."""
     wet_above_m: Floats
+    """The level up to which it stays dry."""
     floor_m: Floats
+    """The level from which its curves measure depth."""
     value: Floats
     """(buildings, kinds of value)."""
     curve: NDArray[np.int32]
@@ -46,7 +48,7 @@ class Assets(NamedTuple):
 
 
 def pack_curves(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> CurveTable:
-    """Join curves, each given as strictly rising depths in metres and damaged fractions."""
+    """Join depth-damage curves, each given as rising depths in metres and damaged fractions."""
     points, spans, buckets = [], [], []
     point_count = bucket_count = 0
     for depths, fractions in curves:
@@ -74,9 +76,14 @@ def losses(level_m: ArrayLike, assets: Assets, curves: CurveTable) -> Floats:
 def summed_losses(
     level_m: ArrayLike, assets: Assets, curves: CurveTable, groups: ArrayLike, count: int
 ) -> Floats:
-    """Losses (events, count) from levels (events, sites).
+    """Losses (events, count), summed over groups of buildings.
 
-    Row b of `groups` lists the sums that building b adds to.
+    Args:
+        level_m: (events, sites) water levels, NaN where dry.
+        assets: The buildings.
+        curves: From `pack_curves`.
+        groups: (buildings, any): the sums that each building adds to.
+        count: The number of sums.
     """
     levels = np.ascontiguousarray(level_m, dtype=np.float64)
     members = np.ascontiguousarray(groups, dtype=np.int64)

@@ -1,9 +1,8 @@
 """Which driver the damage comes from, and how much is due to their coming together."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices
 from floodmark.events import EventSet
 from floodmark.events.drivers import DRIVERS
 from floodmark.maps.batches import batches, levels_of, thinned
@@ -42,7 +41,7 @@ def driver_drops(
     return ead, drops
 
 
-def main_driver(drops: dict[str, Floats], members: NDArray[np.int64], count: int) -> list[str]:
+def main_driver(drops: dict[str, Floats], members: Indices, count: int) -> list[str]:
     """For each of `count` groups of buildings, the hazard with the largest drop; "" for none."""
     members = members.reshape(len(members), -1)
     sums = [

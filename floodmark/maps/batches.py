@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.arrays import Floats, Indices
+from floodmark.arrays import Depths, Floats, Indices
 from floodmark.events import EventSet
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -18,7 +17,7 @@ def batches(count: int, width: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, count, step))
 
 
-def levels_of(depth_m: NDArray[np.float32], bed_m: Floats) -> Floats:
+def levels_of(depth_m: Depths, bed_m: Floats) -> Floats:
     """Levels (events, cells) from depths (cells, events), NaN where dry."""
     return np.where(depth_m.T > 0, depth_m.T + bed_m, np.nan)
 

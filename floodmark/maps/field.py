@@ -18,9 +18,9 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from floodmark.arrays import Depths, Floats
+from floodmark.arrays import Depths, Floats, Indices
 
-_Cells = NDArray[np.intp] | slice
+_Cells = Indices | slice
 
 MOST_RUNS = 250
 _DRY_M = 0.01
@@ -90,7 +90,7 @@ class Floods:
     """Predicted floods. Each is a weighted sum of the simulated ones, with weights by group."""
 
     _run_depth_m: NDArray[np.floating]
-    _group: NDArray[np.intp]
+    _group: Indices
     _weights: list[Depths]
     """(runs, events) for each group."""
 
@@ -148,11 +148,11 @@ class DepthField:
         others = [np.eye(len(self._runs)) - each / np.diag(each) for each in self._precisions]
         return self._floods(others, 1 - np.eye(len(self._runs))).depths(cells)
 
-    def by_group(self, cells: NDArray[np.intp]) -> NDArray[np.intp]:
+    def by_group(self, cells: Indices) -> Indices:
         """The cells in the order in which batches of them are quickest to predict."""
         return cells[np.argsort(self._group[cells], kind="stable")]
 
-    def nearest_run(self, points: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    def nearest_run(self, points: Floats) -> tuple[Floats, Indices]:
         """How far each point is from its nearest run, and that run. Drivers count as they matter.
 
         The unit is that run's distance from the next, over which its left-out error was measured.

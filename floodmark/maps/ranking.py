@@ -4,17 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+
+from floodmark.arrays import Depths, Floats
 
 # Depths are ranked to within a 2,048th of their range in the cell: a millimetre or two.
 _BINS = 2048
 
 
-def depths_at(
-    depth_m: NDArray[np.float32],
-    rates_per_year: NDArray[np.float64],
-    periods_years: Sequence[float],
-) -> NDArray[np.float32]:
+def depths_at(depth_m: Depths, rates_per_year: Floats, periods_years: Sequence[float]) -> Depths:
     """Depths (periods, cells) from depths (cells, events), by the rule of `RiskCurve`."""
     wanted = (1 - 1e-9) / np.asarray(periods_years, dtype=np.float64)
     depth_m = np.ascontiguousarray(depth_m, dtype=np.float32)
@@ -25,12 +22,7 @@ def depths_at(
 
 @njit(cache=True, nogil=True)
 def _rank(
-    depth_m: NDArray[np.float32],
-    least_m: NDArray[np.float32],
-    most_m: NDArray[np.float32],
-    rates: NDArray[np.float64],
-    wanted: NDArray[np.float64],
-    found: NDArray[np.float32],
+    depth_m: Depths, least_m: Depths, most_m: Depths, rates: Floats, wanted: Floats, found: Depths
 ) -> None:
     """A histogram takes one pass over the events, where a sort with weights would take many."""
     summed = np.empty(_BINS)

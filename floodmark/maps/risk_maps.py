@@ -2,22 +2,22 @@
 
 from dataclasses import dataclass
 from tempfile import TemporaryFile
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from floodmark.arrays import Depths, Floats
+from floodmark.arrays import Depths, Floats, Indices, Mask
 from floodmark.formats.memory import memory_bytes
 from floodmark.maps.attribution import driver_drops, main_driver
 from floodmark.maps.batches import batches, levels_of
 from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
 from floodmark.maps.ranking import depths_at
+from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
-from floodmark.risk import DamageModel, RiskCurve
+from floodmark.risk import DamageModel, Estimate, RiskCurve
 from floodmark.risk.roads import RoadModel
-from floodmark.study.result import RETURN_PERIODS_YEARS, Result
+from floodmark.study.result import Result
 from floodmark.study.study import Study
 
 WET_M = 0.1
@@ -29,20 +29,29 @@ class Exposed:
     """A quantity flooded, such as people or kilometres of road."""
 
     per_year: float
+    """The expected amount in a year."""
     by_return_period: dict[int, float]
+    """The amount in one flood, by return period in years."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class GroupRisk:
-    """Of a zone or a class."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GroupRisk(Estimate):
+    """The risk of a zone or a class.
+
+    `ead_interval` joins the total's relative error and the group's cross-validated one.
+    """
 
     buildings: int
+    """How many it has."""
     value: float
-    ead: float
-    ead_interval: tuple[float, float]
-    """Roughly 90%: the total's relative error and the group's cross-validated one together."""
-    return_period_damage: dict[int, float]
+    """Their summed value."""
     main_driver: str | None
+    """The hazard without which its EAD would drop most."""
+
+    def summary(self) -> dict[str, Any]:
+        """Its entry in result.json."""
+        size = {"buildings": self.buildings, "value": self.value}
+        return size | self.figures() | {"main_driver": self.main_driver}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,16 +68,22 @@ class MapError:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RiskMaps:
+    """Where the risk is today."""
+
     depth_m: dict[int, Depths]
     """By return period in years, on the model's map grid: 0 where dry, NaN off the model."""
-    water: NDArray[np.bool_]
+    water: Mask
     """Cells that are under water with no flood."""
     buildings: pd.DataFrame
     """building_risk.csv."""
     zones: dict[str, GroupRisk]
+    """By name."""
     classes: dict[str, GroupRisk]
+    """By name."""
     people: Exposed | None
+    """In flooded buildings; None where they were not counted."""
     road_km: Exposed | None
+    """Too deep to pass; None with no roads."""
     driver_shares: dict[str, float]
     """The share of the EAD that goes if a driver is always low. The shares overlap."""
     error: MapError | None
@@ -76,7 +91,7 @@ class RiskMaps:
 
 
 class _Floods(Protocol):
-    def depths(self, cells: NDArray[np.intp] | slice, events: slice = ...) -> Depths:
+    def depths(self, cells: Indices | slice, events: slice = ...) -> Depths:
         """(cells, events)."""
 
 
@@ -84,7 +99,7 @@ class _Floods(Protocol):
 class _Simulated:
     depth_m: Depths
 
-    def depths(self, cells: NDArray[np.intp] | slice, events: slice = slice(None)) -> Depths:
+    def depths(self, cells: Indices | slice, events: slice = slice(None)) -> Depths:
         return self.depth_m[events, cells].T
 
 
@@ -162,7 +177,7 @@ class _Mapper:
             *(by for by, has in present if has is not None)
         )
 
-    def _stack(self, study: Study, rows: NDArray[np.intp]) -> Depths:
+    def _stack(self, study: Study, rows: Indices) -> Depths:
         """Depths (runs, active cells), kept on disk if they are many."""
         shape = (len(rows), len(self._active))
         stack: Depths
@@ -230,7 +245,7 @@ class _Mapper:
         return Exposed(per_year=curve.ead, by_return_period=by_period)
 
     def groups(self, by_event: Floats, drops: dict[str, Floats]) -> dict[str, GroupRisk]:
-        count, members = len(self._names), self._members
+        count, members, events = len(self._names), self._members, self._events
         margins = np.zeros(count)
         if not self.exact:
             true, guessed = (
@@ -241,14 +256,13 @@ class _Mapper:
         drivers = main_driver(drops, members, count)
         risks = {}
         for index, name in enumerate(self._names):
-            found = self.exposed(by_event[:, index])
-            margin = float(np.hypot(margins[index], self._total_error * found.per_year))
-            risks[name] = GroupRisk(
+            curve = RiskCurve(by_event[:, index], events.weights, events.events_per_year)
+            margin = float(np.hypot(margins[index], self._total_error * curve.ead))
+            risks[name] = GroupRisk.of(
+                curve,
+                (curve.ead - margin, curve.ead + margin),
                 buildings=int((members == index).sum()),
                 value=float(values[index]),
-                ead=found.per_year,
-                ead_interval=(max(found.per_year - margin, 0.0), found.per_year + margin),
-                return_period_damage=found.by_return_period,
                 main_driver=drivers[index] or None,
             )
         return risks

@@ -17,6 +17,8 @@ FIRST_PAIRS = 20
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Agenda:
+    """The tables [planning], [[future]] and [[measure]], checked against the study."""
+
     settings: PlanningSettings
     futures: tuple[FutureSettings, ...]
     measures: tuple[Measure, ...]
@@ -52,6 +54,7 @@ class Agenda:
         return FIRST_RUNS_EACH * len(self.futures) + FIRST_PAIRS * built
 
     def describe(self) -> list[str]:
+        """The futures, the measures and their cost in floods, in sentences."""
         lines = [describe(measure, self.currency) for measure in self.measures]
         if self.futures:
             lines.insert(0, f"Futures: {'; '.join(future.title for future in self.futures)}.")

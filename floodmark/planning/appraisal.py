@@ -54,17 +54,22 @@ class WorseOff:
 
 @dataclass(frozen=True, kw_only=True)
 class Appraisal:
+    """The cost-benefit analysis of one measure."""
+
     name: str
     description: str
     cost: float
     upkeep_per_year: float
     present_cost: float
+    """The cost and the discounted upkeep."""
     avoided_ead: dict[str, Range]
     """By scenario."""
     payoff: Payoff
     equity_weighted: Payoff | None
+    """`payoff` with each building's benefit weighted by income, if that was asked for."""
     worse_off: WorseOff
     paired_events: int
+    """Events simulated both with and without it."""
 
 
 class Appraiser:

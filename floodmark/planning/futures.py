@@ -1,36 +1,47 @@
 """Risk under a higher sea, heavier rain and growth, from one surrogate."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floodmark.arrays import Floats, Indices
 from floodmark.planning.agenda import FIRST_RUNS_EACH
 from floodmark.planning.refinement import Refinement
 from floodmark.planning.scenarios import Scenarios, spread
 from floodmark.planning.settings import PlanningSettings
 from floodmark.planning.tidal_flooding import TidalFlooding, tidal_flooding
 from floodmark.progress import progress
-from floodmark.risk import RiskCurve
-from floodmark.study.result import RETURN_PERIODS_YEARS, Result
+from floodmark.risk import Estimate, RiskCurve
+from floodmark.study.result import Result
 
 
-@dataclass(frozen=True, kw_only=True)
-class Future:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Future(Estimate):
+    """The risk in one scenario: today, or a [[future]] of the study file, whose keys it repeats."""
+
     name: str
     year: int | None
     sea_level_rise_m: float
     rain_factor: float
     value_factor: float
-    ead: float
-    ead_interval: tuple[float, float]
-    return_period_damage: dict[int, float]
     tides: TidalFlooding | None
+    """Flooding by tides alone; None with no predicted tides or no rise."""
+
+    @property
+    def scenario(self) -> dict[str, Any]:
+        """The name, the year and the three changes."""
+        keys = ("name", "year", "sea_level_rise_m", "rain_factor", "value_factor")
+        return {key: getattr(self, key) for key in keys}
+
+    def summary(self) -> dict[str, Any]:
+        """Its entry in result.json."""
+        return self.scenario | self.figures() | {"tides": self.tides and asdict(self.tides)}
 
 
 def learn_futures(
     scenarios: Scenarios, result: Result, settings: PlanningSettings, start_year: int | None
-) -> tuple[list[Future], NDArray[np.intp]]:
+) -> tuple[list[Future], Indices]:
     """Today and each future, and the rows that were simulated for them."""
     learned, rate = result.learned, result.events_per_year
     refinement = _refined(scenarios, result, settings)
@@ -42,18 +53,15 @@ def learn_futures(
         else:
             damages, ends = learned.prediction[:, 0], np.array(result.ead_interval)
         curve = RiskCurve(damages * future.value_factor, result.events.weights, rate)
-        low, high = (np.maximum(ends, 0) * future.value_factor).tolist()
-        losses = curve.damage_at(RETURN_PERIODS_YEARS).tolist()
         futures.append(
-            Future(
+            Future.of(
+                curve,
+                (ends * future.value_factor).tolist(),
                 name=future.title,
                 year=future.year if index else start_year,
                 sea_level_rise_m=future.sea_level_rise_m,
                 rain_factor=future.rain_factor,
                 value_factor=future.value_factor,
-                ead=curve.ead,
-                ead_interval=(min(low, curve.ead), max(high, curve.ead)),
-                return_period_damage=dict(zip(RETURN_PERIODS_YEARS, losses, strict=True)),
                 tides=tides[index],
             )
         )
@@ -66,7 +74,7 @@ def _storms_differ(scenarios: Scenarios, index: int) -> bool:
 
 
 def _refined(scenarios: Scenarios, result: Result, settings: PlanningSettings) -> Refinement:
-    def damages(rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    def damages(rows: Indices) -> Floats:
         pairs = zip(rows // scenarios.size, scenarios.site_levels(rows), strict=True)
         return np.array(
             [scenarios.damage[index].site_damages(m[None]).item() for index, m in pairs]

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from floodmark.arrays import Mask
+from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats.exposure.zones import inside
 from floodmark.formats.features import read_features, reproject
@@ -22,6 +22,8 @@ from floodmark.risk import DamageModel
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Measure:
+    """A [[measure]] of the study file, built and costed."""
+
     name: str
     description: str
     cost: float
@@ -50,7 +52,7 @@ class Measure:
         return damage
 
 
-def _target_m(work: MeasureSettings, floor_m: NDArray[np.float64]) -> NDArray[np.float64]:
+def _target_m(work: MeasureSettings, floor_m: Floats) -> Floats:
     return floor_m + work.by_m if work.by_m else np.full(len(floor_m), work.to_level_m)
 
 
@@ -203,9 +205,7 @@ class MeasureBuilder:
         target = self.model.grid.crs
         return reproject(np.array([shape], dtype=object), CRS(table.crs or target), target)
 
-    def _ground_m(
-        self, table: MeasureSettings, shapes: NDArray[np.object_], what: str
-    ) -> NDArray[np.float64]:
+    def _ground_m(self, table: MeasureSettings, shapes: NDArray[np.object_], what: str) -> Floats:
         """The terrain under those points of the shapes that are on it."""
         cells = self.model.map_grid.cell_of(*shapely.get_coordinates(shapes).T)
         ground_m = self.model.map_bed_m.ravel()[cells[cells >= 0]]

@@ -8,9 +8,8 @@ learnt, with and without, and the damage curves are applied to them exactly.
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.arrays import Floats, Indices
+from floodmark.arrays import Depths, Floats, Indices
 from floodmark.maps.batches import batches, levels_of
 from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
 from floodmark.planning.measures import Measure
@@ -77,7 +76,7 @@ class Pairs:
             return self._simulated(rows)
         return self._split(self._field.at(self._scenarios.points[rows]).depths(slice(None)))
 
-    def _split(self, depth_m: NDArray[np.float32]) -> tuple[Floats, Floats]:
+    def _split(self, depth_m: Depths) -> tuple[Floats, Floats]:
         bed_m = self._scenarios.site_bed_m
         return levels_of(depth_m[: len(bed_m)], bed_m), levels_of(depth_m[-len(bed_m) :], bed_m)
 

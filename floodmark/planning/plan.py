@@ -15,7 +15,7 @@ from floodmark.maps.risk_maps import GroupRisk, RiskMaps
 from floodmark.planning.agenda import Agenda
 from floodmark.planning.appraisal import Appraisal
 from floodmark.planning.futures import Future
-from floodmark.risk import AnnualLosses, DamageModel
+from floodmark.risk import AnnualLosses, DamageModel, Estimate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,17 +23,25 @@ class Plan:
     """Maps, futures, measures and insurers' tables. What a study cannot have is None or empty."""
 
     agenda: Agenda
+    """What was asked for."""
     annual_losses: AnnualLosses
+    """The distribution of a year's losses."""
     dependence_share: float | None
+    """The share of the EAD that would go if the hazards were independent."""
     damage: DamageModel | None = None
+    """The buildings."""
     maps: RiskMaps | None = None
+    """Today's risk by cell, building, zone and class."""
     futures: tuple[Future, ...] = ()
     """Today first."""
     measures: tuple[Appraisal, ...] = ()
+    """In the order of the study file."""
     measure_buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """measure_buildings.csv."""
     extra_floods: int = 0
     """Simulated for futures and measures, beyond the study's own runs."""
     notes: tuple[str, ...] = ()
+    """What was assumed or fell short."""
 
     def summary(self) -> dict[str, Any]:
         """The part of result.json under "planning"."""
@@ -42,7 +50,7 @@ class Plan:
             "exceedance": self.annual_losses.exceedance_table().to_dict("records"),
             "dependence_share": self.dependence_share,
             "extra_floods": self.extra_floods,
-            "futures": [asdict(future) for future in self.futures],
+            "futures": [future.summary() for future in self.futures],
             "measures": [asdict(measure) for measure in self.measures],
         }
         if maps := self.maps:
@@ -50,10 +58,11 @@ class Plan:
             content |= {name: part and asdict(part) for name, part in parts.items()}
             content["driver_shares"] = maps.driver_shares
             for name, groups in (("zones", maps.zones), ("classes", maps.classes)):
-                content[name] = {label: asdict(risk) for label, risk in groups.items()}
+                content[name] = {label: risk.summary() for label, risk in groups.items()}
         return content
 
     def write(self, out: Path) -> None:
+        """Write the tables and maps into the folder `out`."""
         tables = {
             "event_losses.csv": self.annual_losses.event_loss_table(),
             "exceedance.csv": self.annual_losses.exceedance_table(),
@@ -88,7 +97,7 @@ def _ranged(name: str, value: float, interval: tuple[float, float]) -> dict[str,
     return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
 
 
-def _risk_columns(risk: GroupRisk | Future) -> dict[str, float]:
+def _risk_columns(risk: Estimate) -> dict[str, float]:
     by_period = {f"damage_{years}y": loss for years, loss in risk.return_period_damage.items()}
     return _ranged("ead", risk.ead, risk.ead_interval) | by_period
 
@@ -103,9 +112,8 @@ def _group_table(label: str, groups: dict[str, GroupRisk]) -> pd.DataFrame:
 
 
 def _future_row(future: Future) -> dict[str, Any]:
-    keys = ("name", "year", "sea_level_rise_m", "rain_factor", "value_factor")
     tides = asdict(future.tides) if future.tides else {}
-    return {key: getattr(future, key) for key in keys} | _risk_columns(future) | tides
+    return future.scenario | _risk_columns(future) | tides
 
 
 def _measure_row(measure: Appraisal) -> dict[str, Any]:

@@ -25,7 +25,13 @@ _MUCH_TIDE = 0.1
 
 
 def make_plan(study: Study, result: Result, agenda: Agenda) -> Plan:
-    """Maps and insurers' tables from the study's runs; futures and measures from some more."""
+    """Maps and insurers' tables from the study's runs; futures and measures from some more.
+
+    Args:
+        study: Still open, so that it can run floods.
+        result: Its answer for today.
+        agenda: What is asked for.
+    """
     events = result.events
     plan = Plan(
         agenda=agenda,

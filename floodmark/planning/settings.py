@@ -29,24 +29,39 @@ _COSTS = {"cost", "cost_per_m", "cost_per_building", "cost_share_of_value"}
 
 
 class PlanningSettings(Section):
+    """The [planning] table."""
+
     maps: bool = True
+    """Whether to map depths and the risk of each building."""
     return_periods_years: tuple[Annotated[int, Field(ge=1, le=100_000)], ...] = ()
     """Depth maps besides those of 10 and 100 years."""
     tolerance: float = Field(default=0.05, gt=0, lt=1)
+    """The 90% half-width to reach for each future's EAD and each avoided damage, as a share."""
     max_runs: int = Field(default=80, ge=1)
     """Events added for the futures together, and again for each wall or pump."""
     start_year: _Year | None = None
+    """When measures are built; the record's last year unless given."""
     life_years: int = Field(default=50, ge=1, le=300)
+    """How long measures work."""
     discount_rate: float = Field(default=0.03, ge=0, lt=0.5)
+    """Per year, as a fraction."""
     equity_elasticity: float | None = Field(default=None, gt=0, le=5)
+    """Also weight benefits by income to the power of minus this."""
 
 
 class FutureSettings(Section):
+    """One [[future]] table: a scenario of climate and growth."""
+
     name: _Title | None = None
+    """Made from the changes unless given."""
     year: _Year | None = None
+    """Places the future in the discounting of measures."""
     sea_level_rise_m: float = Field(default=0.0, ge=-2, le=10)
+    """Above the record's latest mean sea level."""
     rain_factor: float = Field(default=1.0, gt=0, le=5)
+    """Multiplies every storm's rain."""
     value_factor: PositiveFloat = 1.0
+    """Multiplies every building's value."""
 
     @property
     def title(self) -> str:
@@ -60,35 +75,61 @@ class FutureSettings(Section):
 
 
 class MeasureSettings(Section):
+    """One [[measure]] table: an adaptation option and its cost."""
+
     name: _Title
+    """Its title in the results."""
     type: Literal["wall", "pump", "raise", "floodproof", "buyout", "package"]
+    """A package joins other measures."""
     crs: CrsName | None = None
     """Of coordinates written here; the flood model's unless given."""
 
     line: Annotated[tuple[tuple[float, float], ...], Field(min_length=2)] | InputPath | None = None
+    """A wall's points, or a vector file of lines."""
     crest_m: float | None = None
+    """A wall's top, above the datum."""
     outfall_m2: PositiveFloat | None = None
+    """The area of each flap-gated pipe through a wall."""
     outfall_every_m: float = Field(default=300.0, ge=1)
+    """The spacing of those pipes."""
     sea_side: Literal["left", "right"] | None = None
+    """Looking along the line; the side with the lower ground unless given."""
     intake: tuple[float, float] | None = None
+    """Where a pump draws."""
     outlet: tuple[float, float] | None = None
+    """Where it delivers; out of the model unless given."""
     flow_m3_s: PositiveFloat | None = None
+    """A pump's capacity."""
     by_m: Annotated[float, Field(gt=0, le=10)] | None = None
+    """Raise or seal by this much above the floor."""
     to_level_m: float | None = None
+    """Raise or seal to this level above the datum."""
     of: tuple[Name, ...] = ()
+    """The names of a package's measures."""
 
     within: InputPath | None = None
+    """Only buildings inside this file's polygons."""
     zones: tuple[Name, ...] = ()
+    """Only buildings in these zones."""
     classes: tuple[Name, ...] = ()
+    """Only buildings of these classes."""
     ids: tuple[Name, ...] = ()
+    """Only these buildings."""
     floor_below_m: float | None = None
+    """Only floors below this level above the datum."""
     lowest: Annotated[int, Field(ge=1)] | None = None
+    """Only this many of the lowest floors."""
 
     cost: NonNegativeFloat = 0.0
+    """A lump sum, to which the next three add."""
     cost_per_m: NonNegativeFloat = 0.0
+    """Of a wall's length."""
     cost_per_building: NonNegativeFloat = 0.0
+    """For each building chosen."""
     cost_share_of_value: float = Field(default=0.0, ge=0, le=5)
+    """Of the buildings chosen."""
     upkeep_per_year: NonNegativeFloat = 0.0
+    """Paid throughout its life."""
 
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:

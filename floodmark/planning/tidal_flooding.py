@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from floodmark.arrays import Floats
 from floodmark.planning.scenarios import Scenarios
@@ -35,9 +34,9 @@ def tidal_flooding(scenarios: Scenarios) -> list[TidalFlooding | None]:
     wet_above_m, site = scenarios.damage[0].assets.wet_above_m, scenarios.damage[0].assets.site
     onset_m = onsets(np.array(ladder_m), scenarios.tide_levels(ladder_m)[:, site] - wet_above_m)
 
-    def tides_a_year(rise_m: float) -> NDArray[np.floating]:
+    def tides_a_year(rise_m: float) -> Floats:
         higher = len(highs_m) - np.searchsorted(highs_m + rise_m, onset_m, side="right")
-        return higher * ((events.tides_per_year or 0) / len(highs_m))
+        return np.multiply(higher, (events.tides_per_year or 0) / len(highs_m))
 
     dry_today = tides_a_year(0.0) == 0
     counts = []

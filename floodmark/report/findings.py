@@ -18,14 +18,17 @@ class Findings(Result):
     """A `Result` with maps, futures, measures and plots. In a notebook it shows as the report."""
 
     plan: Plan = field(repr=False)
+    """Maps, futures, measures and insurers' tables."""
 
     @classmethod
     def of(cls, result: Result, plan: Plan) -> Self:
+        """Join a result and its plan."""
         known = {part.name: getattr(result, part.name) for part in fields(Result)}
         known["notes"] = tuple(dict.fromkeys((*result.notes, *plan.notes)))
         return cls(**known, plan=plan)
 
     def summary(self) -> dict[str, Any]:
+        """The content of result.json."""
         return {**super().summary(), "planning": self.plan.summary()}
 
     def plot(self, name: str = "risk_curve") -> Figure:

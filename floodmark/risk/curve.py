@@ -1,9 +1,9 @@
 """From the damages of a catalogue of events to damage per year and per return period."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices
 
 
 class RiskCurve:
@@ -11,12 +11,16 @@ class RiskCurve:
 
     The T-year damage is the largest that is reached or passed at least once in T years on average.
     It is always the damage of an event: nothing is fitted, so it cannot be negative or fall with T.
+
+    Args:
+        damages: (events,) in any unit.
+        weights: (events,) relative chances; None makes the events equally likely.
+        events_per_year: The rate of all the events together.
     """
 
     def __init__(
         self, damages: ArrayLike, weights: ArrayLike | None, events_per_year: float
     ) -> None:
-        """`weights` are the events' relative chances; None makes them equally likely."""
         values = np.asarray(damages, dtype=np.float64)
         if values.ndim != 1 or not values.size or not np.isfinite(values).all():
             raise ValueError("damages must be one finite number for each event")
@@ -72,7 +76,7 @@ def event_rates(weights: ArrayLike | None, count: int, events_per_year: float) -
     return shares * (events_per_year / shares.sum())
 
 
-def rank_at(reached_per_year: Floats, return_periods_years: ArrayLike) -> NDArray[np.intp]:
+def rank_at(reached_per_year: Floats, return_periods_years: ArrayLike) -> Indices:
     """Place, from the worst event down, at which the summed rates reach once in each period."""
     periods = np.asarray(return_periods_years, dtype=np.float64)
     if not (periods > 0).all():

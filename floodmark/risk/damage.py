@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices, Mask
 from floodmark.errors import InputError
 from floodmark.formats.exposure import Exposure, ExposureSettings
 from floodmark.formats.money import money_text
@@ -22,6 +22,14 @@ class DamageModel:
     Two rules come before the curves. Thin film: a cell with less than `min_depth_m` of water is
     dry, or rain on a high cell would drown the low buildings inside it. Tide: see
     `allowing_for_tide`.
+
+    Peak levels are maps on `grid`, in metres and NaN where dry. Site levels are those of `cells`.
+
+    Args:
+        exposure: The buildings and their depth-damage curves.
+        grid: The grid of the maps.
+        bed_m: The terrain on `grid`, NaN where it has none. Without it no film is known.
+        settings: The rules, and the groups to sum by.
     """
 
     def __init__(
@@ -31,7 +39,6 @@ class DamageModel:
         bed_m: ArrayLike | None,
         settings: ExposureSettings,
     ) -> None:
-        """`bed_m` is the terrain on `grid`, NaN where it has none. Without it no film is known."""
         bed = None if bed_m is None else np.asarray(bed_m).reshape(grid.shape)
         self.grid, self.settings = grid, settings
         self.buildings, cell_of = place(exposure, grid, bed)
@@ -58,6 +65,7 @@ class DamageModel:
 
     @property
     def currency(self) -> str | None:
+        """Of the values, if known."""
         return self.buildings.currency
 
     @property
@@ -98,6 +106,7 @@ class DamageModel:
         return summed_losses(site_level_m, self.assets, self._curves, members, count)
 
     def site_building_damages(self, site_level_m: ArrayLike) -> Floats:
+        """Damage of each of `buildings`, from levels (sites,)."""
         return losses(site_level_m, self.assets, self._curves)
 
     def water_above_floor_m(self, site_level_m: ArrayLike) -> Floats:
@@ -105,7 +114,7 @@ class DamageModel:
         level_m = np.asarray(site_level_m)[self.assets.site]
         return np.where(level_m > self.assets.wet_above_m, level_m - self.assets.floor_m, np.nan)
 
-    def grouping(self, *by: str) -> tuple[tuple[str, ...], NDArray[np.int64]]:
+    def grouping(self, *by: str) -> tuple[tuple[str, ...], Indices]:
         """Names of sums ("total", "zone:...", "class:..."), and those each building adds to."""
         names, columns = ["total"], [np.zeros(len(self.buildings), dtype=np.int64)]
         for kind in dict.fromkeys(by):
@@ -155,7 +164,7 @@ class DamageModel:
         }
         return pd.DataFrame({name: data for name, data in columns.items() if data is not None})
 
-    def film_effect(self, peak_level_m: ArrayLike) -> tuple[NDArray[np.bool_], float]:
+    def film_effect(self, peak_level_m: ArrayLike) -> tuple[Mask, float]:
         """The buildings that the thin-film rule spares in one flood, and the damage it removes."""
         levels = self.site_levels(peak_level_m)
         unruled = self.with_assets(wet_above_m=self.buildings.ground_m)

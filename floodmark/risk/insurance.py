@@ -8,16 +8,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from floodmark.arrays import Floats
+from floodmark.periods import INSURANCE_PERIODS_YEARS
 from floodmark.risk.curve import RiskCurve, event_rates
 
-RETURN_PERIODS_YEARS = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 _STEPS = 2**18
 
 
 class AnnualLosses:
     """The distribution of a year's largest loss (occurrence) and of its summed losses (aggregate).
 
-    Here a return period of T years means a chance of 1/T in a year.
+    Here a return period of T years means a chance of 1/T in a year. The arguments are those of
+    `RiskCurve`. Each method takes return periods in years, above 1, and gives a loss for each.
     """
 
     def __init__(
@@ -57,8 +58,9 @@ class AnnualLosses:
         return at_risk + np.reshape(excess, at_risk.shape) / _chances(return_periods_years)
 
     def exceedance_table(
-        self, return_periods_years: Sequence[float] = RETURN_PERIODS_YEARS
+        self, return_periods_years: Sequence[float] = INSURANCE_PERIODS_YEARS
     ) -> pd.DataFrame:
+        """The occurrence loss, value at risk and tail value at risk, by return period."""
         periods = np.asarray(return_periods_years)
         columns = {
             "return_period_years": periods,

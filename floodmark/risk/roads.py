@@ -2,8 +2,9 @@
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.features import Features
 from floodmark.model.grid import RasterGrid
@@ -34,6 +35,6 @@ class RoadModel:
         """In each of `cells`."""
         self.closing_depth_m = closing_depth_m
 
-    def flooded_km(self, depth_m: ArrayLike) -> NDArray[np.float64]:
+    def flooded_km(self, depth_m: ArrayLike) -> Floats:
         """From depths (..., cells)."""
         return (np.asarray(depth_m) > self.closing_depth_m) @ self.length_km

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError, listing
+from floodmark.periods import INSURANCE_PERIODS_YEARS
 from floodmark.progress import progress
-from floodmark.risk import AnnualLosses, RiskCurve
-from floodmark.risk.insurance import RETURN_PERIODS_YEARS
+from floodmark.risk import AnnualLosses, Estimate, RiskCurve
 from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.loads import Ladder, LoadPoints
 from floodmark.spatial.loss_files import Portfolio
@@ -19,7 +20,7 @@ from floodmark.spatial.region import fit_rows
 from floodmark.spatial.settings import LossSettings
 from floodmark.spatial.vulnerability import Zone, binned_ead
 
-CURVE_PERIODS_YEARS = np.union1d(np.geomspace(1, 1000, 61).round(3), RETURN_PERIODS_YEARS)
+CURVE_PERIODS_YEARS = np.union1d(np.geomspace(1, 1000, 61).round(3), INSURANCE_PERIODS_YEARS)
 _BAND = (0.025, 0.975)
 _RESAMPLES_PER_JOB = 5
 
@@ -28,8 +29,8 @@ _RESAMPLES_PER_JOB = 5
 class EventLosses:
     """The summed loss of every event of one catalogue."""
 
-    loss: np.ndarray = field(repr=False)
-    year: np.ndarray = field(repr=False)
+    loss: Floats = field(repr=False)
+    year: Indices = field(repr=False)
     years: int
 
     @property
@@ -50,7 +51,7 @@ class EventLosses:
         return AnnualLosses(*self._arguments)
 
     @property
-    def _arguments(self) -> tuple[np.ndarray, None, float]:
+    def _arguments(self) -> tuple[Floats, None, float]:
         loss = self.loss if len(self.loss) else np.zeros(1)
         return loss, None, len(loss) / self.years
 
@@ -61,6 +62,7 @@ class EventLosses:
         return table[table.loss > 0]
 
     def year_table(self) -> pd.DataFrame:
+        """Each simulated year's summed and largest loss."""
         largest = np.zeros(self.years)
         np.maximum.at(largest, self.year - 1, self.loss)
         total = np.bincount(self.year - 1, self.loss, self.years)
@@ -68,17 +70,17 @@ class EventLosses:
             {"year": np.arange(1, self.years + 1), "total": total, "largest": largest}
         )
 
+    @property
+    def estimate(self) -> Estimate:
+        """The EAD and the losses by return period."""
+        interval = self.ead - 1.645 * self.ead_error, self.ead + 1.645 * self.ead_error
+        return replace(Estimate.of(self.curve, interval, INSURANCE_PERIODS_YEARS), ead=self.ead)
+
     def summary(self) -> dict[str, Any]:
-        damages = self.curve.damage_at(RETURN_PERIODS_YEARS)
-        return {
-            "ead": self.ead,
-            "ead_interval": [
-                max(self.ead - 1.645 * self.ead_error, 0),
-                self.ead + 1.645 * self.ead_error,
-            ],
+        """Its entry in result.json."""
+        return self.estimate.figures() | {
             "events_per_year": len(self.loss) / self.years,
             "annual_standard_deviation": self.annual.standard_deviation,
-            "return_period_damage": dict(zip(RETURN_PERIODS_YEARS, damages, strict=True)),
         }
 
 
@@ -95,7 +97,7 @@ class Pricing:
         cls,
         zones: tuple[Zone, ...],
         points: LoadPoints,
-        loads: Mapping[str, np.ndarray],
+        loads: Mapping[str, Floats],
         years: int,
         sampled: bool,
     ) -> "Pricing":
@@ -103,7 +105,7 @@ class Pricing:
         return cls(zones=zones, ladders=ladders, sampled=sampled)
 
     def price(
-        self, catalogue: Catalogue, loads: Mapping[str, np.ndarray], random: np.random.Generator
+        self, catalogue: Catalogue, loads: Mapping[str, Floats], random: np.random.Generator
     ) -> tuple[EventLosses, pd.DataFrame]:
         """The events' losses, and for each zone its `ead` and its `events_above_table`."""
         total, rows = np.zeros(len(catalogue)), []
@@ -132,12 +134,14 @@ class Pricing:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RegionalLoss:
+    """A region's losses under each model of dependence, and each zone's EAD."""
+
     models: Mapping[str, EventLosses] = field(repr=False)
     """Under "fitted", "independent" and "full" dependence."""
     zones: pd.DataFrame = field(repr=False)
     currency: str | None
     caveat: str | None
-    band: np.ndarray | None = field(repr=False)
+    band: Floats | None = field(repr=False)
     """(2, 1 + periods): the 95% range of the EAD, then of the loss at CURVE_PERIODS_YEARS."""
     resamples: int
     notes: tuple[str, ...]
@@ -151,10 +155,10 @@ class RegionalLoss:
         total["ead_from_margins"] = self.zones.ead_from_margin.sum()
         total |= {"ead_record_interval": None, "return_period_record_interval": None}
         if self.band is not None:
-            ends = self.band[:, 1 + np.searchsorted(CURVE_PERIODS_YEARS, RETURN_PERIODS_YEARS)].T
+            ends = self.band[:, 1 + np.searchsorted(CURVE_PERIODS_YEARS, INSURANCE_PERIODS_YEARS)].T
             total["ead_record_interval"] = self.band[:, 0]
             total["return_period_record_interval"] = dict(
-                zip(RETURN_PERIODS_YEARS, ends, strict=True)
+                zip(INSURANCE_PERIODS_YEARS, ends, strict=True)
             )
         return {
             "currency": self.currency,
@@ -170,7 +174,7 @@ def regional_loss(
     portfolio: Portfolio,
     points: LoadPoints,
     catalogue: Catalogue,
-    loads: Mapping[str, np.ndarray],
+    loads: Mapping[str, Floats],
     settings: LossSettings,
     *,
     seed: int,
@@ -190,7 +194,7 @@ def regional_loss(
 
     models = {"fitted": fitted, "independent": under("independent"), "full": under("full")}
     curves = _bootstrap(pricing, points, settings, seed, workers, quiet)
-    notes = [*portfolio.notes, *fitted.curve.notes(RETURN_PERIODS_YEARS)]
+    notes = [*portfolio.notes, *fitted.curve.notes(INSURANCE_PERIODS_YEARS)]
     notes += _loss_notes(zones, fitted, points.model.extremes_only)
     if curves and settings.resample_years < CURVE_PERIODS_YEARS[-1]:
         notes.append(
@@ -241,7 +245,7 @@ def _bootstrap(
     seed: int,
     workers: int,
     quiet: bool,
-) -> list[np.ndarray]:
+) -> list[Floats]:
     """The EAD and the loss curve of each resample. They do not depend on the number of workers."""
     # The fits are the bulk of a model, and workers make their own.
     points = replace(points, model=replace(points.model, fits=[]))
@@ -250,7 +254,7 @@ def _bootstrap(
         delayed(_resamples)(pricing, points, settings, seed, numbers[i : i + _RESAMPLES_PER_JOB])
         for i in numbers[::_RESAMPLES_PER_JOB]
     )
-    curves: list[np.ndarray | None] = []
+    curves: list[Floats | None] = []
     with progress("Resampling the years", quiet=quiet or not numbers) as advance:
         for some in Parallel(workers if numbers else 1, return_as="generator")(jobs):
             curves += some
@@ -260,8 +264,8 @@ def _bootstrap(
 
 def _resamples(
     pricing: Pricing, points: LoadPoints, settings: LossSettings, seed: int, numbers: range
-) -> list[np.ndarray | None]:
-    base, curves = points.model, list[np.ndarray | None]()
+) -> list[Floats | None]:
+    base, curves = points.model, list[Floats | None]()
     for number in numbers:
         random, repeats = np.random.default_rng([seed, 3, number]), []
         try:

@@ -1,5 +1,6 @@
 """One study: its settings, its simulator runs and its result."""
 
-from floodmark.study.result import Estimate, Result
+from floodmark.risk import Estimate
+from floodmark.study.result import Result
 
 __all__ = ["Estimate", "Result"]

@@ -5,10 +5,12 @@ from itertools import chain
 
 import numpy as np
 
+from floodmark.arrays import Floats
 from floodmark.events import EventSet
+from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
-from floodmark.study.result import RETURN_PERIODS_YEARS, Estimate
+from floodmark.risk.estimate import Estimate, holding
 from surrogate import Learned
 
 _PERIODS_YEARS = np.union1d(np.geomspace(1, 1000, 61).round(2), RETURN_PERIODS_YEARS)
@@ -35,9 +37,9 @@ def estimate_outputs(
     estimates = {
         name: Estimate(
             ead=float(central[output, 0]),
-            ead_interval=_holding(central[output, 0], low[output], high[output]),
+            ead_interval=holding(central[output, 0], low[output], high[output]),
             ead_record_interval=(
-                None if record is None else _holding(central[output, 0], *record[:, output, 0])
+                None if record is None else holding(central[output, 0], *record[:, output, 0])
             ),
             return_periods_years=_PERIODS_YEARS,
             damage=central[output, 1:],
@@ -50,29 +52,25 @@ def estimate_outputs(
     return estimates, (*curve.notes(RETURN_PERIODS_YEARS), *notes)
 
 
-def _figures(damages: np.ndarray, weights: np.ndarray, rate: float) -> np.ndarray:
+def _figures(damages: Floats, weights: Floats, rate: float) -> Floats:
     """(outputs, 1 + periods): the EAD, then the damage of each return period."""
     curves = (RiskCurve(column, weights, rate) for column in damages.T)
     return np.array([[curve.ead, *curve.damage_at(_PERIODS_YEARS)] for curve in curves])
 
 
-def _around(central: np.ndarray, samples: Sequence[np.ndarray]) -> np.ndarray:
+def _around(central: Floats, samples: Sequence[Floats]) -> Floats:
     low, high = np.quantile(samples, _BOUNDS, axis=0)
     return np.array([np.minimum(low, central), np.maximum(high, central)])
 
 
-def _holding(value: float, low: float, high: float) -> tuple[float, float]:
-    return float(min(low, value)), float(max(high, value))
-
-
-def _draws(learned: Learned, seed: int) -> Iterator[np.ndarray]:
+def _draws(learned: Learned, seed: int) -> Iterator[Floats]:
     for part in np.random.SeedSequence(seed).generate_state(_DRAWS // _DRAWS_AT_ONCE):
         yield from learned.draws(_DRAWS_AT_ONCE, int(part))
 
 
 def _record_bounds(
-    learned: Learned, events: EventSet, central: np.ndarray, resamples: int, seed: int, quiet: bool
-) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    learned: Learned, events: EventSet, central: Floats, resamples: int, seed: int, quiet: bool
+) -> tuple[Floats | None, tuple[str, ...]]:
     """Push other histories that the record might have had through the surrogate.
 
     Tails of free shape can lie wholly to one side of the family that gave the estimate. So that

@@ -5,10 +5,11 @@ keeps both, so a study that was killed goes on exactly where it stood.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import Self
 
 import pandas as pd
 
@@ -24,20 +25,10 @@ from surrogate import Learned, NoRunsError
 _WAKE_EVERY_S = 1.0
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Learning:
-    """What a loop came to."""
-
-    learned: Learned
-    outputs: tuple[str, ...]
-    stop_reason: str
-    runs: pd.DataFrame
-    failures: Mapping[int, str]
-    notes: tuple[str, ...]
-
-
 @dataclass(eq=False)
 class StoredLoop:
+    """An active learning loop and, once concluded, what it came to."""
+
     problem: Problem
     runner: Runner
     budget: Budget
@@ -57,7 +48,7 @@ class StoredLoop:
         self._overdrawn: str | None = None
         self._resume()
 
-    def run(self, on_step: Callable[["StoredLoop"], None]) -> Learning:
+    def run(self, on_step: Callable[["StoredLoop"], None]) -> Self:
         while True:
             self._start_more()
             on_step(self)
@@ -89,7 +80,7 @@ class StoredLoop:
         self.finished[choice] = replace(run, levels_m=None, damages=damages)
         self.runner.store.mark_told(self.problem.plan, choice)
 
-    def conclude(self) -> Learning:
+    def conclude(self) -> Self:
         if self._failed_too_often:
             count = len(self.failures)
             raise RunError(
@@ -99,22 +90,23 @@ class StoredLoop:
                 "surrogate stand in for failed events with max_failures in [learning]."
             )
         try:
-            learned = self.learner.result()
+            self.learned: Learned = self.learner.result()
         except NoRunsError:
             cause = next(iter(self.failures.values()), "The budget ran out first")
             raise RunError(
                 f"no simulator run finished, so there is no result. {cause}. Mend that and run "
                 "the same command."
             ) from None
+        return self
+
+    @property
+    def stop_reason(self) -> str:
+        return self.learned.stop_reason or self._overdrawn or "waiting"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
         warnings = (warning for run in self.finished.values() for warning in run.warnings)
-        return Learning(
-            learned=learned,
-            outputs=self.outputs,
-            stop_reason=learned.stop_reason or self._overdrawn or "waiting",
-            runs=self._table(),
-            failures=dict(self.failures),
-            notes=(*learned.notes, *list(dict.fromkeys(warnings))[:3]),
-        )
+        return (*self.learned.notes, *list(dict.fromkeys(warnings))[:3])
 
     @property
     def _failed_too_often(self) -> bool:
@@ -163,7 +155,8 @@ class StoredLoop:
             self._overdrawn = "wall_time"
         return in_time
 
-    def _table(self) -> pd.DataFrame:
+    @property
+    def runs(self) -> pd.DataFrame:
         choices, runs = pd.DataFrame(list(self.finished)), list(self.finished.values())
         parts = [
             pd.DataFrame({"run": range(1, len(runs) + 1)}),

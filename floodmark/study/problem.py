@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats
 from floodmark.events import Storm
 from floodmark.runs.job import Job, Run, Simulator
 from floodmark.runs.keys import digest
@@ -22,7 +23,7 @@ Event = Mapping[str, float]
 class Problem:
     candidates: pd.DataFrame
     """One row per event and one column per input of the surrogate."""
-    weights: np.ndarray
+    weights: Floats
     events_per_year: float
     storm: Callable[[Event], Storm]
     simulator: Simulator
@@ -74,7 +75,7 @@ class Problem:
         )
 
     @cached_property
-    def _points(self) -> np.ndarray:
+    def _points(self) -> Floats:
         return self.candidates.to_numpy(np.float64)
 
     @cached_property

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from floodmark._version import __version__
+from floodmark.arrays import Floats
+from floodmark.risk.estimate import Estimate
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
     from floodmark.events import EventSet
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from surrogate import Learned
 
 FORMAT = 1
-RETURN_PERIODS_YEARS = (2, 5, 10, 25, 50, 100, 200, 500)
 
 _STOPS = {
     "tolerance": "the 90% interval came within the tolerance",
@@ -33,57 +33,27 @@ _STOPS = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
-    """The risk of one output, such as the total. Intervals and bands hold 90%."""
-
-    ead: float
-    ead_interval: tuple[float, float]
-    """From the surrogate's error."""
-    ead_record_interval: tuple[float, float] | None
-    """From the length of the record; None where the events came with no record."""
-    return_periods_years: "np.ndarray" = field(repr=False)
-    """Ascending, fine enough to plot, and holding each of the periods in result.json."""
-    damage: "np.ndarray" = field(repr=False)
-    damage_band: "np.ndarray" = field(repr=False)
-    """(2, periods): from the surrogate's error."""
-    damage_record_band: "np.ndarray | None" = field(repr=False)
-
-    @property
-    def return_period_damage(self) -> dict[int, float]:
-        return self._at_standard_periods(self.damage)
-
-    def summary(self) -> dict[str, Any]:
-        band = self.damage_record_band
-        return {
-            "ead": self.ead,
-            "ead_interval": self.ead_interval,
-            "ead_record_interval": self.ead_record_interval,
-            "return_period_damage": self.return_period_damage,
-            "return_period_interval": self._at_standard_periods(self.damage_band),
-            "return_period_record_interval": (
-                None if band is None else self._at_standard_periods(band)
-            ),
-        }
-
-    def _at_standard_periods(self, curve: "np.ndarray") -> dict[int, Any]:
-        periods = self.return_periods_years.tolist()
-        return {years: curve[..., periods.index(years)].tolist() for years in RETURN_PERIODS_YEARS}
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """The answer of a study, and all that is needed to show how it came about."""
 
     name: str
+    """The study's title."""
     outputs: Mapping[str, Estimate]
     """By name, in the order of `learned`'s columns; the first is the headline."""
     currency: str | None
+    """Of every sum of money, if known."""
     method: str
+    """The active learning method."""
     seed: int
+    """Of every random choice."""
     tolerance: float | None
+    """The half-width of the EAD's interval that was aimed at, as a share of it."""
     stop_reason: str
+    """Such as "tolerance" or "budget"; `why_stopped` puts it in words."""
     source: Path = field(repr=False)
+    """The study file."""
     events: "EventSet" = field(repr=False)
+    """The catalogue of events."""
     learned: "Learned" = field(repr=False)
     """Its means and its history are per event: times `events_per_year` they are EADs."""
     runs: "pd.DataFrame" = field(repr=False)
@@ -93,15 +63,19 @@ class Result:
     model: "FloodModel | None" = field(repr=False)
     """None, like `damage` and `example_flood`, where an outside simulator gave the damages."""
     damage: "DamageModel | None" = field(repr=False)
-    example_flood: "tuple[int, np.ndarray] | None" = field(repr=False)
+    """The buildings on the grid, with the tide rule applied."""
+    example_flood: tuple[int, Floats] | None = field(repr=False)
     """The simulated event nearest the 100-year damage, and its peak levels on `model.map_grid`."""
     screen: "DriverScreen | None" = field(repr=False)
+    """Which drivers matter, if that was asked for."""
     inputs: Mapping[str, list[str]] = field(repr=False)
     """What was understood of the inputs: sentences under headings."""
     notes: tuple[str, ...] = field(repr=False)
+    """What was assumed or fell short."""
     new_runs: int = field(repr=False)
     """Simulator runs made just now, as opposed to found in the store."""
     seconds: float = field(repr=False)
+    """Wall time."""
 
     @property
     def ead(self) -> float:
@@ -110,14 +84,17 @@ class Result:
 
     @property
     def ead_interval(self) -> tuple[float, float]:
+        """The 90% interval of `ead`, from the surrogate's error."""
         return next(iter(self.outputs.values())).ead_interval
 
     @property
     def events_per_year(self) -> float:
+        """The rate of the catalogue's events."""
         return self.events.events_per_year
 
     @property
     def simulator_runs(self) -> int:
+        """The number of rows of `runs`."""
         return len(self.runs)
 
     @property

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.events import Storm, screen_drivers
 from floodmark.events.drivers import DRIVERS
@@ -24,7 +25,7 @@ from floodmark.runs.solver import SolverSimulator
 from floodmark.study.budget import Budget
 from floodmark.study.estimates import estimate_outputs
 from floodmark.study.inputs import Inputs
-from floodmark.study.loop import Learning, StoredLoop
+from floodmark.study.loop import StoredLoop
 from floodmark.study.problem import Event, Problem
 from floodmark.study.result import Result
 from floodmark.study.simulators import require_program, solver_for
@@ -50,12 +51,12 @@ class Study:
         self.quiet, self._in_order = quiet, in_order
 
     @cached_property
-    def calm_levels_m(self) -> np.ndarray | None:
+    def calm_levels_m(self) -> Floats | None:
         """Peak levels of an ordinary high tide; None where the study has no sea or no maps."""
         return next(self._calm_floods, None)
 
     @cached_property
-    def _calm_floods(self) -> Iterator[np.ndarray]:
+    def _calm_floods(self) -> Iterator[Floats]:
         job = self.inputs.calm_job() if self.inputs.damage else None
         return map(_levels, self._run_all(self.simulator, [job] if job else []))
 
@@ -95,16 +96,12 @@ class Study:
             )
         return solver_for(model, settings, self.simulator.upstream)
 
-    def floods(
-        self, storms: Iterable[Storm], model: FloodModel | None = None
-    ) -> Iterator[np.ndarray]:
+    def floods(self, storms: Iterable[Storm], model: FloodModel | None = None) -> Iterator[Floats]:
         """Peak levels of each storm, in order, from the store or else from the workers."""
         jobs = (Job.rounded(f"storm {i + 1}", {}, storm) for i, storm in enumerate(storms))
         return (_levels(run) for run in self._run_all(self.simulator_for(model), jobs))
 
-    def peak_levels(
-        self, rows: Iterable[int], problem: Problem | None = None
-    ) -> Iterator[np.ndarray]:
+    def peak_levels(self, rows: Iterable[int], problem: Problem | None = None) -> Iterator[Floats]:
         """Like `floods`, for rows of a problem's candidates, by default the catalogue's."""
         problem = problem or self.problem
         jobs = (problem.job(int(row)) for row in rows)
@@ -113,7 +110,7 @@ class Study:
     def loop(self, problem: Problem) -> StoredLoop:
         return StoredLoop(problem, self.runner, self.budget, self._in_order)
 
-    def learn(self, problem: Problem, on_step: OnStep | None = None) -> Learning:
+    def learn(self, problem: Problem, on_step: OnStep | None = None) -> StoredLoop:
         """Run a learning loop to its end, resuming it if the store knows it."""
         # Started now, the ordinary tide runs beside the first events, whose damages need it.
         _ = self._calm_floods
@@ -126,7 +123,7 @@ class Study:
 
             return self.loop(problem).run(step)
 
-    def result(self, learning: Learning) -> Result:
+    def result(self, learning: StoredLoop) -> Result:
         """The answer, from the learning of `problem`."""
         inputs, settings = self.inputs, self.inputs.settings.learning
         estimates, notes = estimate_outputs(
@@ -219,7 +216,7 @@ class Study:
         return done, done if loop.learner.done else expected, status
 
 
-def _levels(run: Run) -> np.ndarray:
+def _levels(run: Run) -> Floats:
     assert run.levels_m is not None, "this simulator gives damages, not levels"
     return run.levels_m
 
