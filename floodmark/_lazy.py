@@ -11,7 +11,9 @@ def lazy_exports(package: str, modules: Mapping[str, tuple[str, ...]]) -> Callab
     def find(name: str) -> Any:
         for module, names in modules.items():
             if name in names:
-                return getattr(import_module(f"{package}.{module}"), name)
+                return getattr(
+                    import_module(module if "." in module else f".{module}", package), name
+                )
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find

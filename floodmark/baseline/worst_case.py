@@ -12,7 +12,6 @@ import pandas as pd
 
 import surrogate
 from floodmark.baseline.response_surface import ScenarioGrid, area_and_volume, average_annual_loss
-from floodmark.defences.failures import DefendedEvents
 from floodmark.errors import InputError, listing
 from floodmark.events import EventSet
 from floodmark.formats.folder import publishing, require_free
@@ -179,8 +178,7 @@ def _grid(events: EventSet, on_contours: pd.DataFrame) -> ScenarioGrid:
 def _held(events: EventSet, grid: ScenarioGrid) -> Mapping[str, float]:
     """The drivers that are no axis: at their medians, with breaches open and barriers sound."""
     held = events.likely()[[name for name in events.drivers if name not in grid.levels]].median()
-    failures = events.failures if isinstance(events, DefendedEvents) else ()
-    return held.to_dict() | {failure.driver: failure.published_state for failure in failures}
+    return {**held, **events.model.held}
 
 
 def _measure(study: Study, level_m: np.ndarray) -> tuple[list[float], np.ndarray]:

@@ -6,19 +6,19 @@ a smooth edge (where the water reaches the level) that the surrogate can find.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Floats
 from floodmark.events import EventSet, Storm
-from floodmark.events.vine import sobol
+from floodmark.events.forcing import StormShape
+from floodmark.events.model import EventModel, Sample
 from floodmark.model import FloodModel
+from floodmark.stats.vine import sobol
 
-_Catalogue = tuple[pd.DataFrame, np.ndarray, float]
 _FEWEST_DRAWS = 1000
 _LEAST_FAILED_SHARE = 0.25
 
@@ -70,50 +70,26 @@ class Unreliable:
 Failure = Fragility | Unreliable
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class DefendedEvents(EventSet):
+class DefendedModel(EventModel):
     """The events of `weather`, each with a state of the defences that is independent of it."""
 
-    weather: EventSet = field(repr=False)
-    failures: tuple[Failure, ...] = field(repr=False)
+    def __init__(self, weather: EventSet, failures: tuple[Failure, ...]) -> None:
+        self.weather, self._model, self._failures = weather, weather.model, failures
+        self.held = {failure.driver: failure.published_state for failure in failures}
 
-    @property
-    def weather_only(self) -> EventSet:
-        return self.weather
+    def storm(self, shape: StormShape, event: Mapping[str, float]) -> Storm:
+        levels = tuple((one.weir, one.trigger_m(event[one.driver])) for one in self._failures)
+        weather = {name: value for name, value in event.items() if name not in self.held}
+        return replace(self._model.storm(shape, weather), trigger_levels_m=levels)
 
-    def storm(self, event: Mapping[str, float]) -> Storm:
-        levels = tuple((one.weir, one.trigger_m(float(event[one.driver]))) for one in self.failures)
-        return replace(self.weather.storm(event), trigger_levels_m=levels)
+    def resample(self, random: np.random.Generator, seed: int, same_tails: bool) -> Sample | None:
+        return self._defended(self._model.resample(random, seed, same_tails), seed)
 
-    def resamples(
-        self, count: int = 100, *, seed: int = 0, same_tails: bool = False
-    ) -> Iterator[_Catalogue]:
-        for catalogue, weights, rate in self.weather.resamples(
-            count, seed=seed, same_tails=same_tails
-        ):
-            yield *_paired(catalogue, weights, self.failures, seed), rate
+    def independent(self, seed: int) -> Sample | None:
+        return self._defended(self._model.independent(seed), seed)
 
-    def independent(self, *, seed: int = 0) -> _Catalogue | None:
-        found = self.weather.independent(seed=seed)
-        return found and (*_paired(found[0], found[1], self.failures, seed), found[2])
-
-    def return_periods(self, events: pd.DataFrame) -> pd.DataFrame:
-        return self.weather.return_periods(events)
-
-    def design_events(
-        self, years: float, *, definition: str = "and", count: int = 5
-    ) -> pd.DataFrame:
-        events = self.weather.design_events(years, definition=definition, count=count)
-        return events.assign(**{one.driver: one.published_state for one in self.failures})
-
-    def design_table(self) -> pd.DataFrame | None:
-        return self.weather.design_table()
-
-    def describe(self) -> list[str]:
-        return [*self.weather.describe()[:-1], super().describe()[-1]]
-
-    def summary(self) -> dict[str, Any]:
-        return self.weather.summary() | {"events": len(self.catalogue), "drivers": self.drivers}
+    def _defended(self, found: Sample | None, seed: int) -> Sample | None:
+        return found and (*_paired(found[0], found[1], self._failures, seed), found[2])
 
 
 def with_failures(events: EventSet, failures: tuple[Failure, ...], seed: int) -> EventSet:
@@ -124,10 +100,9 @@ def with_failures(events: EventSet, failures: tuple[Failure, ...], seed: int) ->
     rows = np.arange(len(events.catalogue)).repeat(copies)
     catalogue = events.catalogue.iloc[rows].reset_index(drop=True)
     catalogue, weights = _paired(catalogue, events.weights[rows], failures, seed)
-    kept = {part.name: getattr(events, part.name) for part in fields(EventSet)}
-    drivers = (*events.drivers, *(failure.driver for failure in failures))
-    changed = {"drivers": drivers, "catalogue": catalogue, "weights": weights}
-    return DefendedEvents(**kept | changed, weather=events, failures=failures)
+    model = DefendedModel(events, failures)
+    drivers = (*events.drivers, *model.held)
+    return replace(events, drivers=drivers, catalogue=catalogue, weights=weights, model=model)
 
 
 def _paired(

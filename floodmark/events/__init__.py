@@ -6,22 +6,31 @@ from floodmark._lazy import lazy_exports
 from floodmark.events.settings import EventSettings
 
 if TYPE_CHECKING:
-    from floodmark.events.archimedean import Archimedean, compare_copulas
     from floodmark.events.build import build_event_set, read_event_set
-    from floodmark.events.dependence import tail_dependence
+    from floodmark.events.dependence import TailDependence, tail_dependence
     from floodmark.events.event_set import EventSet
-    from floodmark.events.margins import fit_margin, fit_tail, return_level_interval
-    from floodmark.events.return_periods import joint_return_periods
-    from floodmark.events.screen import screen_drivers
-    from floodmark.events.storms import Storm
-    from floodmark.events.thresholds import choose_threshold
-    from floodmark.events.vine import fit_vine, scaled_ranks
+    from floodmark.events.forcing import Storm
+    from floodmark.events.screen import DriverScreen, screen_drivers
+    from floodmark.stats.archimedean import Archimedean, CopulaTest, compare_copulas
+    from floodmark.stats.joint_periods import joint_return_periods
+    from floodmark.stats.margins import Margin, fit_margin
+    from floodmark.stats.tails import Tail, fit_tail, return_level_interval
+    from floodmark.stats.thresholds import ThresholdChoice, choose_threshold
+    from floodmark.stats.vine import Pair, Vine, fit_vine, scaled_ranks
 
 __all__ = [
     "Archimedean",
+    "CopulaTest",
+    "DriverScreen",
     "EventSet",
     "EventSettings",
+    "Margin",
+    "Pair",
     "Storm",
+    "Tail",
+    "TailDependence",
+    "ThresholdChoice",
+    "Vine",
     "build_event_set",
     "choose_threshold",
     "compare_copulas",
@@ -38,15 +47,16 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "archimedean": ("Archimedean", "compare_copulas"),
+        "..stats.archimedean": ("Archimedean", "CopulaTest", "compare_copulas"),
+        "..stats.joint_periods": ("joint_return_periods",),
+        "..stats.margins": ("Margin", "fit_margin"),
+        "..stats.tails": ("Tail", "fit_tail", "return_level_interval"),
+        "..stats.thresholds": ("ThresholdChoice", "choose_threshold"),
+        "..stats.vine": ("Pair", "Vine", "fit_vine", "scaled_ranks"),
         "build": ("build_event_set", "read_event_set"),
-        "dependence": ("tail_dependence",),
+        "dependence": ("TailDependence", "tail_dependence"),
         "event_set": ("EventSet",),
-        "margins": ("fit_margin", "fit_tail", "return_level_interval"),
-        "return_periods": ("joint_return_periods",),
-        "screen": ("screen_drivers",),
-        "storms": ("Storm",),
-        "thresholds": ("choose_threshold",),
-        "vine": ("fit_vine", "scaled_ranks"),
+        "forcing": ("Storm",),
+        "screen": ("DriverScreen", "screen_drivers"),
     },
 )

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError
+from floodmark.events.compound import CompoundModel
 from floodmark.events.drivers import DRIVERS, RECORD_OF, THRESHOLD_KEYS, default_drivers
 from floodmark.events.event_set import EventSet
-from floodmark.events.evidence import Evidence
+from floodmark.events.evidence import MIN_EVENTS_FOR_COPULA
+from floodmark.events.forcing import DEFAULT_DURATIONS_H, StormShape
 from floodmark.events.hazards import Hazard, RainHazard, RiverHazard, SurgeHazard
 from floodmark.events.history import History, find_history
-from floodmark.events.joint import MIN_EVENTS_FOR_COPULA, JointModel
 from floodmark.events.own_catalogue import read_own_catalogue
 from floodmark.events.rainstorms.build import build_storm_set
 from floodmark.events.settings import EventSettings
-from floodmark.events.storms import DEFAULT_DURATIONS_H, StormShape
 from floodmark.formats.settings import Section
 from floodmark.formats.study_file import read_study_part
 from floodmark.records.reading import read_records
@@ -38,7 +38,12 @@ class _EventTables(Section):
 
 
 def read_event_set(study: str | PathLike[str], *, seed: int = 0) -> EventSet:
-    """The event set of a study file, which needs only [records] and [events]."""
+    """The event set of a study file, which needs only [records] and [events].
+
+    Args:
+        study: The study file.
+        seed: Draws the catalogue.
+    """
     tables = read_study_part(Path(study), _EventTables)
     return build_event_set(tables.records, tables.events, seed=seed, source=Path(study))
 
@@ -50,7 +55,14 @@ def build_event_set(
     seed: int = 0,
     source: Path = Path("study.toml"),
 ) -> EventSet:
-    """Read the records, find their storms and draw a catalogue. Errors name `source`."""
+    """Read the records, find their storms and draw a catalogue.
+
+    Args:
+        records_settings: The [records] tables.
+        event_settings: The [events] table.
+        seed: Draws the catalogue.
+        source: The file that errors name.
+    """
     if event_settings.storms:
         return build_storm_set(records_settings, event_settings, seed, source)
     given = [name for name, key in RECORD_OF.items() if getattr(records_settings, key)]
@@ -67,14 +79,13 @@ def build_event_set(
     records = read_records(records_settings)
     hazards = _hazards(records, drivers, event_settings)
     history = find_history(hazards, event_settings, source)
-    model = JointModel(history, drivers, event_settings)
+    model = CompoundModel(history, drivers, event_settings)
     catalogue, weights = model.catalogue(seed)
     shape, high_tides_m = _storm_shape(history, drivers, event_settings)
-    evidence = Evidence(model)
     notes = (
         *(note for record in records.values() for note in record.notes),
         *_history_notes(model),
-        *evidence.notes,
+        *model.evidence.notes,
         *_shape_notes(hazards, shape, drivers, event_settings),
     )
     return EventSet(
@@ -90,7 +101,8 @@ def build_event_set(
         shape=shape,
         high_tides_m=high_tides_m,
         tides_per_year=HOURS_PER_YEAR / shape.tide_period_h if "surge" in given else None,
-        evidence=evidence,
+        evidence=model.evidence,
+        model=model,
     )
 
 
@@ -191,7 +203,7 @@ def _storm_shape(
     return shape, high_tides_m
 
 
-def _history_notes(model: JointModel) -> Iterator[str]:
+def _history_notes(model: CompoundModel) -> Iterator[str]:
     history = model.history
     if any(history.years < 0.9 * e.hazard.record.years for e in history.extremes):
         yield (

@@ -8,18 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import stats
 
+from floodmark.stats.bootstrap import draw_years
+from floodmark.stats.scales import chi_measures
+
 _LEAST_YEARS = 3
-
-
-def chi_measures(exceedance: ArrayLike, joint: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """χ and χ-bar, from the chance that each variable passes its level and that both do."""
-    exceedance, joint = np.asarray(exceedance, dtype=float), np.asarray(joint, dtype=float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        chi = 2 - np.log1p(joint - 2 * exceedance) / np.log1p(-exceedance)
-        return chi, 2 * np.log(exceedance) / np.log(joint) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +42,18 @@ def tail_dependence(
     trials: int = 500,
     seed: int = 0,
 ) -> TailDependence:
-    """Measure two series indexed by day, with intervals and a test of independence.
+    """χ and χ-bar of two series, with intervals and a test of independence.
 
     The test shuffles the years of one series, and the intervals draw years with replacement.
     Whole years keep the seasons and the run of days within a storm.
+
+    Args:
+        first: One value a day, indexed by date.
+        second: Likewise.
+        quantile: Above which a value is extreme.
+        level: The probability in each interval.
+        trials: How many shuffles and resamples.
+        seed: Of both.
     """
     pairs = pd.concat([first, second], axis=1, join="inner").dropna()
     years, year = np.unique(pairs.index.year, return_inverse=True)
@@ -75,7 +77,7 @@ def tail_dependence(
     random, in_order = np.random.default_rng(seed), np.arange(len(years))
     chi, chi_bar = measures(in_order, in_order)
     shuffled, _ = measures(in_order, random.permuted(np.tile(in_order, (trials, 1)), axis=1))
-    drawn = random.integers(len(years), size=(trials, len(years)))
+    drawn = draw_years(random, len(years), trials)
     ends = np.nanquantile(measures(drawn, drawn), [(1 - level) / 2, (1 + level) / 2], axis=1)
     joint = values[high.all(axis=1)].T
     ranked = joint.shape[1] > 2 and np.ptp(joint, axis=1).all()

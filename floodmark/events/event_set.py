@@ -15,20 +15,16 @@ import pandas as pd
 from floodmark.errors import InputError, listing
 from floodmark.events.drivers import DRIVERS
 from floodmark.events.evidence import Evidence
-from floodmark.events.history import year_of
-from floodmark.events.independence import unpaired_history
-from floodmark.events.joint import RARE_DETAIL, JointModel
-from floodmark.events.return_periods import DEFINITIONS, JointFrequency
-from floodmark.events.storms import Storm, StormShape
+from floodmark.events.forcing import Storm, StormShape
+from floodmark.events.model import EventModel, Sample
 from floodmark.formats.datums import check_datum
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.formats.series import SEA_LEVEL
+from floodmark.stats.bootstrap import year_of
+from floodmark.stats.joint_periods import DEFINITIONS, JointFrequency
 
 FORMAT = 1
 FILES = ("observed.csv", "catalogue.csv", "events.json")
-_RESAMPLE_EVENTS = 2048
-_CONTOUR_EVENTS = 6000
-_DESIGN_YEARS = (10, 100)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,20 +36,23 @@ class EventSet:
     catalogue: pd.DataFrame = field(repr=False)
     """The drivers and, if drawn from records, `trigger`: the hazards above their thresholds."""
     weights: np.ndarray = field(repr=False)
+    """Each event's share of the rate. They sum to one."""
     events_per_year: float
     observed: pd.DataFrame = field(repr=False)
     """`time`, the drivers and `trigger`."""
-    datum: str | None
+    datum: str | None = None
     """The gauge's datum, if it is known and no offset has moved the levels to the terrain's."""
     files: tuple[Path, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     source: Path = field(repr=False)
     shape: StormShape = field(repr=False)
-    high_tides_m: np.ndarray | None = field(repr=False)
+    high_tides_m: np.ndarray | None = field(default=None, repr=False)
     """Every predicted high tide of the last 19 years, on today's mean sea level."""
-    tides_per_year: float | None = field(repr=False)
-    evidence: Evidence | None = field(repr=False)
-    """What the records showed; None for a user's own catalogue."""
+    tides_per_year: float | None = field(default=None, repr=False)
+    evidence: Evidence | None = field(default=None, repr=False)
+    """The diagnostics of a compound model."""
+    model: EventModel = field(default_factory=EventModel, repr=False)
+    """What the catalogue was drawn from."""
 
     @property
     def mean_sea_level_m(self) -> float | None:
@@ -75,21 +74,18 @@ class EventSet:
     @property
     def weather_only(self) -> "EventSet":
         """These events without the drivers that say which defences fail."""
-        return self
+        return self.model.weather or self
 
     def storm(self, event: Mapping[str, float]) -> Storm:
-        """The forcing of one event: a row of the catalogue, or any values of the drivers."""
-        if unknown := [name for name in self.drivers if name not in DRIVERS]:
+        """The forcing of one `event`: a row of the catalogue, or any values of the drivers."""
+        own = self.weather_only
+        if own.observed.empty and (unknown := [d for d in own.drivers if d not in DRIVERS]):
             raise InputError(
                 self.files[0],
                 f"floodmark cannot turn {listing(unknown)} into forcing",
                 f"Set 'drivers' under [events] to some of {', '.join(DRIVERS)}",
             )
-        values = {name: float(event[name]) for name in self.drivers}
-        for name, value in values.items():
-            if not np.isfinite(value) or (value < 0 and not DRIVERS[name].signed):
-                raise ValueError(f"an event cannot have {name} = {value}")
-        return self.shape.storm(values)
+        return self.model.storm(self.shape, {name: float(event[name]) for name in self.drivers})
 
     def calm(self) -> Storm | None:
         """An ordinary day's higher tide, with no surge or rain. None for a study with no sea."""
@@ -97,98 +93,93 @@ class EventSet:
 
     def resamples(
         self, count: int = 100, *, seed: int = 0, same_tails: bool = False
-    ) -> Iterator[tuple[pd.DataFrame, np.ndarray, float]]:
-        """The (catalogue, weights, events per year) that other histories might have given.
+    ) -> Iterator[Sample]:
+        """The (catalogue, weights, events per year) of a bootstrap of the record's whole years.
 
-        Whole years are drawn with replacement, and the rate, tails, margins and copulas refitted.
-        A tail whose family was chosen for you becomes a GPD, unless `same_tails`.
-        A user's own catalogue has no history, and yields nothing.
+        Args:
+            count: How many times the rate, tails, margins and copulas are refitted. A user's own
+                catalogue has no record, and yields nothing.
+            seed: Draws the years and the catalogues.
+            same_tails: Keep a tail's family where it was chosen for you. Else it becomes a GPD.
         """
-        if self.evidence is None:
-            return
-        model, random = self.evidence.model, np.random.default_rng(seed)
-        tail_detail = 4 if len(self.drivers) <= 4 else 1  # A large vine is slow to sample.
-        for _ in range(count):
-            kinds = model.bootstrap(random, same_tails)
-            catalogue, weights = model.draw(_RESAMPLE_EVENTS, seed, tail_detail, kinds)
-            yield catalogue, weights, sum(kind.per_year for kind in kinds)
+        random = np.random.default_rng(seed)
+        yield from filter(
+            None, (self.model.resample(random, seed, same_tails) for _ in range(count))
+        )
 
-    def independent(self, *, seed: int = 0) -> tuple[pd.DataFrame, np.ndarray, float] | None:
+    def independent(self, *, seed: int = 0) -> Sample | None:
         """The (catalogue, weights, events per year) if the hazards shared only their seasons.
 
-        Thresholds and tails are the same. None with a single hazard, or with no records.
+        It is drawn with `seed` from the same tails. None with a single hazard, or no records.
         """
-        if self.evidence is None or len(self.sizes) < 2:
-            return None
-        settings = self.evidence.model.settings
-        history = unpaired_history(self.evidence.history, settings.window_h)
-        model = JointModel(history, self.drivers, settings, like=self.evidence.model.kinds)
-        catalogue, weights = model.catalogue(seed)
-        return catalogue, weights, len(history.events) / history.years
+        return self.model.independent(seed)
 
     def return_levels(self, driver: str, years: Sequence[float]) -> pd.DataFrame:
-        """One hazard's `level` by return period, and its 90% interval from `low` to `high`."""
+        """The `level` of `driver` at return periods of `years`, and its 90% `low` and `high`."""
         for extremes in self.evidence.history.extremes if self.evidence else ():
             if extremes.hazard.driver == driver:
                 return extremes.return_levels(np.asarray(years))
         raise ValueError(f"no tail was fitted to '{driver}'")
 
     def return_periods(self, events: pd.DataFrame) -> pd.DataFrame:
-        """The "or", "kendall" and "and" return periods, in years, of each row's `sizes`.
+        """The "or", "kendall" and "and" joint return periods, in years, of each row of `events`.
 
         They count events only, so they hold where a size is above its threshold.
         """
-        points, frequency = events[self.sizes].to_numpy(), self._frequency[1]
-        periods = {name: frequency.return_periods(points, name) for name in DEFINITIONS}
+        _, columns, frequency = self.weather_only._frequency
+        periods = {name: frequency.return_periods(events[columns], name) for name in DEFINITIONS}
         return pd.DataFrame(periods, index=events.index)
 
     def design_events(
         self, years: float, *, definition: str = "and", count: int = 5
     ) -> pd.DataFrame:
-        """Events that share a joint return period, spread along its contour by likelihood."""
-        sample, frequency = self._frequency
+        """A row of drivers for each design event, spread along a contour by likelihood.
+
+        Args:
+            years: The joint return period that they share.
+            definition: "or", "kendall" or "and".
+            count: How many events.
+        """
+        weather = self.weather_only
+        sample, columns, frequency = weather._frequency
         points, rows = frequency.contour(years, definition, count)
-        events = sample.iloc[rows][list(self.drivers)].reset_index(drop=True)
-        events[self.sizes] = points
-        return events
+        alike = sample.reindex(rows)[list(weather.drivers)].reset_index(drop=True)
+        events = weather.model.design_events(pd.DataFrame(points, columns=columns), alike)
+        return events.assign(**self.model.held)
 
     def design_table(self) -> pd.DataFrame | None:
-        """design_events.csv: 10 and 100-year events of each definition, for several hazards."""
-        if self.evidence is None or len(self.sizes) < 2:
-            return None
+        """design_events.csv: events of each definition. None with one hazard, or no records."""
+        weather = self.weather_only
         tables = {
-            (years, name): self.design_events(years, definition=name)
-            for years in _DESIGN_YEARS
+            (years, name): weather.design_events(
+                years, definition=name, count=weather.model.design_count
+            )
+            for years in weather.model.design_years
             for name in DEFINITIONS
             if years * self.events_per_year > 1
         }
         keys = ["return_period_years", "definition"]
-        return pd.concat(tables, names=keys).reset_index(keys)
+        return pd.concat(tables, names=keys).reset_index(keys) if tables else None
 
     @cached_property
-    def _frequency(self) -> tuple[pd.DataFrame, JointFrequency]:
-        sample, weights = self.catalogue, self.weights
-        if self.evidence:
-            sample, weights = self.evidence.model.draw(_CONTOUR_EVENTS, 0, RARE_DETAIL)
-        rates = weights * self.events_per_year
-        return sample, JointFrequency(sample[self.sizes].to_numpy(), rates)
+    def _frequency(self) -> tuple[pd.DataFrame, list[str], JointFrequency]:
+        return self.model.frequency(self)
 
     def check_datum(self, terrain_datum: str | None) -> tuple[str, ...]:
-        """Refuse levels that are not on the terrain's datum. Returns notes on what was assumed."""
+        """Refuse levels that are not on `terrain_datum`. Returns notes on what was assumed."""
         return check_datum(self.datum, terrain_datum, self.source, "table [records.sea_level]")
 
     def describe(self) -> list[str]:
         """What was read and found, in sentences."""
-        lines = self.evidence.describe() if self.evidence else [f"Events: {self.files[0].name}."]
         return [
-            *lines,
+            *(self.weather_only.model.describe() or [f"Events: {self.files[0].name}."]),
             f"Catalogue: {len(self.catalogue):,} events, {self.events_per_year:.2f} a year, "
             f"described by {', '.join(self.drivers)}.",
         ]
 
     def summary(self) -> dict[str, Any]:
         """The content of events.json."""
-        found = self.evidence.summary() if self.evidence else {}
+        found = self.weather_only.model.summary()
         surge = found.get("margins", {}).get("surge_m", {})
         return {
             "format": FORMAT,
@@ -202,7 +193,7 @@ class EventSet:
             "mean_sea_level_m": self.mean_sea_level_m,
             "datum": self.datum,
             **found,
-            "kendall_tau": self._taus(),
+            "kendall_tau": self.weather_only._taus(),
             "notes": self.notes,
         }
 

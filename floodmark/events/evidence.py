@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from floodmark.events.archimedean import FAMILIES, CopulaTest, compare_copulas
 from floodmark.events.dependence import TailDependence, tail_dependence
 from floodmark.events.history import History
-from floodmark.events.joint import MIN_EVENTS_FOR_COPULA, JointModel, Kind
-from floodmark.events.vine import Vine, scaled_ranks
 from floodmark.records.record import Record
+from floodmark.stats.archimedean import FAMILIES, CopulaTest, compare_copulas
+from floodmark.stats.joint import Stratum
+from floodmark.stats.vine import Vine, scaled_ranks
 
+MIN_EVENTS_FOR_COPULA = 10
 _CHI_QUANTILES = (0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99)
 _MOST_TESTED = 1000  # The test's cost grows with the square of the events.
 
@@ -23,11 +24,11 @@ _MOST_TESTED = 1000  # The test's cost grows with the square of the events.
 class Evidence:
     """The history and the model fitted to it. Tests are run when first asked for."""
 
-    model: JointModel
-
-    @property
-    def history(self) -> History:
-        return self.model.history
+    history: History
+    kinds: list[Stratum]
+    size_ranks: dict[str, np.ndarray]
+    """For each kind of event, (events, hazards): the scaled ranks of the hazards' sizes."""
+    copula: str
 
     @property
     def records(self) -> list[Record]:
@@ -49,17 +50,16 @@ class Evidence:
     @cached_property
     def copula_tests(self) -> dict[str, list[CopulaTest]]:
         """For each kind of event, how well each Archimedean family joins the hazards' sizes."""
-        ranks = {kind.name: self.model.size_ranks(kind) for kind in self.model.kinds}
         return {
             name: compare_copulas(scaled_ranks(points[-_MOST_TESTED:]), trials=99)
-            for name, points in ranks.items()
+            for name, points in self.size_ranks.items()
             if len(points) >= MIN_EVENTS_FOR_COPULA and points.shape[1] > 1
         }
 
     @property
     def notes(self) -> list[str]:
         """A warning if the user chose a copula that the data reject."""
-        family = self.model.settings.copula
+        family = self.copula
         tested = self.copula_tests if family in FAMILIES else {}
         return [
             f"The {family} copula fits the events led by {name} poorly (p = {test.p_value:.2f})."
@@ -69,7 +69,7 @@ class Evidence:
         ]
 
     def describe(self) -> list[str]:
-        history, kinds = self.history, self.model.kinds
+        history, kinds = self.history, self.kinds
         led = ", ".join(f"{kind.events} led by {kind.name}" for kind in kinds)
         return [
             *(record.describe() for record in self.records),
@@ -91,12 +91,12 @@ class Evidence:
                 "-".join(pair): [asdict(one) for one in found]
                 for pair, found in self.dependence.items()
             },
-            "kinds": {kind.name: self._kind_summary(kind) for kind in self.model.kinds},
+            "kinds": {kind.name: self._kind_summary(kind) for kind in self.kinds},
         }
 
-    def _kind_summary(self, kind: Kind) -> dict[str, Any]:
+    def _kind_summary(self, kind: Stratum) -> dict[str, Any]:
         summary: dict[str, Any] = {"events": kind.events, "per_year": kind.per_year}
-        names = self.model.drivers
+        names = list(kind.margins)
         if isinstance(kind.copula, Vine):
             summary["vine"] = [
                 asdict(pair)

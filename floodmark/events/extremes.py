@@ -11,15 +11,9 @@ import pandas as pd
 from floodmark.errors import InputError
 from floodmark.events.drivers import DRIVERS, THRESHOLD_KEYS
 from floodmark.events.hazards import Hazard
-from floodmark.events.margins import MAX_SHAPE, Tail, fit_tail, return_level_interval
 from floodmark.events.settings import EventSettings
-from floodmark.events.thresholds import (
-    MIN_PEAKS,
-    ThresholdChoice,
-    choose_threshold,
-    gpd_fit_p,
-    threshold_sweep,
-)
+from floodmark.stats.tails import MAX_SHAPE, MIN_PEAKS, Tail, fit_tail, return_level_interval
+from floodmark.stats.thresholds import ThresholdChoice, choose_threshold, gpd_fit_p, threshold_sweep
 
 RETURN_PERIODS_YEARS = (2, 5, 10, 25, 50, 100, 200, 500)
 _TAIL_NAMES = {"gpd": "generalised Pareto", "weibull": "Weibull"}

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
-from floodmark.events.storms import PULSE_AREA, PULSE_HALF_WIDTH
-from floodmark.records.record import Record, runs
+from floodmark.events.forcing import PULSE_AREA, PULSE_HALF_WIDTH
+from floodmark.records.record import Record
 from floodmark.records.tides import Tides
+from floodmark.stats.declustering import decluster, wet_spells
 
 RAIN_STORM_H = 72
 _DRY_SPELL_H = 6
@@ -19,7 +19,6 @@ _WET_MM_H = 0.02
 _RAIN_COVERAGE = 0.75
 _SURGE_REACH_H = 72
 _RIVER_REACH_H = 720
-_RIVER_DIP = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,19 +32,16 @@ class Hazard:
     size: np.ndarray = field(repr=False)
     base: float = 0.0
     """The size when nothing is happening: a river's median flow."""
+    least_dip: float = 0.0
+    """A big river stays high for weeks, so it must also fall by this share between floods."""
 
     def observed(self, window_h: float) -> np.ndarray:
         """For each hour of the record, whether an event then could have been measured."""
         return np.isfinite(self.record.values)
 
     def peaks(self, separation_h: float) -> np.ndarray:
-        """The moments that stand for independent storms: the largest first, then none nearby."""
-        if len(self.hour) == 0:
-            return np.array([], dtype=int)
-        slots = np.floor(self.hour - self.record.first_hour).astype(int) + 1
-        series = np.full(len(self.record.values) + 2, -np.inf)
-        series[slots] = _earlier_wins(self.size)
-        return np.searchsorted(slots, find_peaks(series, distance=separation_h)[0])
+        """The moments that are independent peaks."""
+        return decluster(self.hour, self.size, separation_h, least_dip=self.least_dip)
 
     def beside(self, hour: float, window_h: float) -> int | None:
         """The moment that goes with another hazard's peak at `hour`."""
@@ -66,11 +62,6 @@ class Hazard:
 
 def _by_day(hour: np.ndarray, values: np.ndarray) -> Any:
     return pd.Series(values).groupby((hour // 24).astype(np.int64).astype("datetime64[D]"))
-
-
-def _earlier_wins(size: np.ndarray) -> np.ndarray:
-    """Break ties the same way whatever the unit, and on every machine."""
-    return size * (1 - 1e-7 * np.linspace(0, 1, len(size)))
 
 
 def _pulse_duration_h(hour: np.ndarray, height: np.ndarray, peak_h: float, reach_h: float) -> float:
@@ -185,12 +176,7 @@ def _rain_storms(rain_mm: np.ndarray) -> np.ndarray:
     hours cuts off. Then the wettest of what is left does the same.
     """
     rain_mm = rain_mm.round(5)
-    spells = runs(rain_mm >= _WET_MM_H)
-    if len(spells) == 0:
-        return np.empty((0, 3))
-    apart = spells[1:, 0] - spells[:-1, 1] >= _DRY_SPELL_H
-    todo = np.column_stack([spells[np.r_[True, apart], 0], spells[np.r_[apart, True], 1]]).tolist()
-    storms = []
+    todo, storms = wet_spells(rain_mm >= _WET_MM_H, _DRY_SPELL_H).tolist(), []
     while todo:
         start, end = todo.pop()
         spell = rain_mm[start:end]
@@ -203,7 +189,7 @@ def _rain_storms(rain_mm: np.ndarray) -> np.ndarray:
         last = min(end, int(centre + RAIN_STORM_H / 2))
         storms.append((centre, rain_mm[first:last].sum(), peak))
         todo += [(start, first), (last, end)]
-    return np.array(sorted(storms))
+    return np.array(sorted(storms)).reshape(-1, 3)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -220,19 +206,8 @@ class RiverHazard(Hazard):
             hour=(record.first_hour + seen).astype(float),
             size=record.values[seen],
             base=float(np.median(record.values[seen])),
+            least_dip=0.25,
         )
-
-    def peaks(self, separation_h: float) -> np.ndarray:
-        """A big river stays high for weeks, so it must also fall by a quarter between floods."""
-        flow = np.interp(np.arange(self.hour[0], self.hour[-1] + 1), self.hour, self.size)
-        flow = _earlier_wins(flow)
-        found = find_peaks(
-            flow,
-            distance=separation_h,
-            prominence=_RIVER_DIP * np.abs(flow),
-            wlen=8 * _RIVER_REACH_H,
-        )[0]
-        return np.searchsorted(self.hour, self.hour[0] + found)
 
     def measure(self, moment: int | None) -> dict[str, float]:
         assert moment is not None  # Events lie in hours that every record observed.

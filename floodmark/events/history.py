@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,7 @@ from floodmark.events.extremes import Extremes, find_extremes
 from floodmark.events.hazards import Hazard
 from floodmark.events.settings import EventSettings
 from floodmark.records.record import HOURS_PER_YEAR, hour_text
-
-
-def year_of(hour: np.ndarray) -> np.ndarray:
-    return hour.astype(np.int64).astype("datetime64[h]").astype("datetime64[Y]").astype(int) + 1970
+from floodmark.stats.bootstrap import YearCounts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +35,10 @@ class History:
     @property
     def years(self) -> float:
         return len(self.hours) / HOURS_PER_YEAR
+
+    @cached_property
+    def year_counts(self) -> YearCounts:
+        return YearCounts.of(self.hours)
 
     @property
     def span(self) -> str:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from floodmark.events.history import History, measure_event, year_of
+from floodmark.events.history import History, measure_event
 from floodmark.records.record import HOURS_PER_YEAR
+from floodmark.stats.bootstrap import year_of
 
 _PAIRINGS = 4
 

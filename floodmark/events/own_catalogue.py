@@ -8,8 +8,8 @@ import pandas as pd
 from floodmark.errors import InputError, listing
 from floodmark.events.drivers import DRIVERS
 from floodmark.events.event_set import EventSet
+from floodmark.events.forcing import DEFAULT_DURATIONS_H, PULSE_AREA, StormShape
 from floodmark.events.settings import MAX_EVENTS, EventSettings
-from floodmark.events.storms import DEFAULT_DURATIONS_H, PULSE_AREA, StormShape
 from floodmark.formats.tables import Table, read_table
 
 _RATE_NAMES = ("rate_per_year", "rate", "annual_rate", "frequency", "annual_frequency")
@@ -56,14 +56,10 @@ def read_own_catalogue(path: Path, settings: EventSettings, source: Path) -> Eve
         weights=rates / rates.sum(),
         events_per_year=float(rates.sum()),
         observed=catalogue.iloc[:0].assign(time=pd.DatetimeIndex([], tz="UTC")),
-        datum=None,
         files=(path,),
         notes=tuple(notes),
         source=source,
         shape=shape,
-        high_tides_m=None,
-        tides_per_year=None,
-        evidence=None,
     )
 
 

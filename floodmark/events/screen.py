@@ -46,7 +46,7 @@ class DriverScreen:
 
 
 def screen_drivers(events: EventSet, simulate: Callable[[pd.DataFrame], ArrayLike]) -> DriverScreen:
-    """Screen the drivers. `simulate` is called once, with a row of drivers for each flood.
+    """Screen the drivers of `events`. `simulate` is called once, with a row for each flood.
 
     It returns each flood's damage, or several outputs of which the first is used. The hazards'
     sizes are run in every pairing of ordinary and record. Each other driver is moved from its

@@ -10,7 +10,7 @@ from scipy.interpolate import Akima1DInterpolator
 from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.events import EventSettings, Storm, build_event_set
-from floodmark.events.storms import StormShape
+from floodmark.events.forcing import StormShape
 from floodmark.forecast.settings import ForecastSettings
 from floodmark.formats.datums import check_datum
 from floodmark.formats.gridded_rain.times import time_text

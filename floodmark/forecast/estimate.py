@@ -8,7 +8,7 @@ import numpy as np
 
 from floodmark.arrays import Floats
 from floodmark.errors import listing
-from floodmark.events.storms import PULSE_AREA
+from floodmark.events.forcing import PULSE_AREA
 from floodmark.forecast.boundaries import Boundaries
 from floodmark.forecast.outputs import spread
 from floodmark.forecast.runoff import basin_fallen_mm

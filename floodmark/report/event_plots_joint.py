@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from floodmark.events.drivers import driver_label
-from floodmark.events.vine import Pair, Vine
 from floodmark.report.page import BLUE, COLOURS, INK, MUTED, ORANGE, chart
+from floodmark.stats.vine import Pair, Vine
 
 if TYPE_CHECKING:
     from floodmark.events import EventSet
     from floodmark.events.evidence import Evidence
-    from floodmark.events.joint import Kind
+    from floodmark.stats.joint import Stratum
 
 _GREY = "#9fb0bd"
 _MOST_DRIVERS, _MOST_DOTS = 8, 3000
@@ -84,8 +84,8 @@ def contours(events: "EventSet") -> Figure:
     return figure
 
 
-def vines(evidence: "Evidence") -> list[tuple["Kind", list[Pair]]]:
-    kinds = evidence.model.kinds
+def vines(evidence: "Evidence") -> list[tuple["Stratum", list[Pair]]]:
+    kinds = evidence.kinds
     return [(kind, kind.copula.pairs()) for kind in kinds if isinstance(kind.copula, Vine)]
 
 

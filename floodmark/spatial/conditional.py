@@ -14,7 +14,9 @@ from floodmark.spatial.dependence import (
     TooFewRowsError,
     fit_dependence,
 )
-from floodmark.spatial.margins import SCALES, SiteMargin, site_margin, tail_of
+from floodmark.stats.margins import ParetoMargin
+from floodmark.stats.scales import SCALES
+from floodmark.stats.tails import fit_tail_at_quantile
 
 FRAME = "the table"
 
@@ -27,7 +29,7 @@ class ConditionalModel:
     columns: pd.Index
     dependence_quantile: float
     notes: tuple[str, ...]
-    _margins: list[SiteMargin] = field(repr=False)
+    _margins: list[ParetoMargin] = field(repr=False)
     _dependence: Dependence = field(repr=False)
 
     @property
@@ -48,9 +50,9 @@ class ConditionalModel:
         return table[np.arange(len(table)) != fit.own]
 
     def sample(self, count: int, *, above: float | None = None, seed: int = 0) -> pd.DataFrame:
-        """Rows on the data's own scale, given that `given` is above its quantile `above`.
+        """`count` rows on the data's own scale, given that `given` is above its quantile `above`.
 
-        With lags, a column's value is its largest over them.
+        With lags, a column's value is its largest over them. `seed` fixes the draws.
         """
         chances = self._chances(count, above, seed).T
         levels = [m.level(chance) for m, chance in zip(self._margins, chances, strict=True)]
@@ -59,7 +61,8 @@ class ConditionalModel:
     def joint_chances(self, above: float, *, count: int = 100_000, seed: int = 0) -> pd.Series:
         """The chance that each other column passes its quantile `above` when `given` does.
 
-        Their mean is the share of the other sites that a flood at `given` reaches.
+        Their mean is the share of the other sites that a flood at `given` reaches. They are
+        counted in `count` draws, made with `seed`.
         """
         passed = self._chances(count, above, seed) < 1 - above
         return pd.Series(passed.mean(axis=0), self.columns).drop(self.given)
@@ -87,9 +90,14 @@ def fit_conditional(
 ) -> ConditionalModel:
     """Fit a tail to each column, and each column's dependence on the extremes of `given`.
 
-    `margin_quantile` is one value, or one for each column, in order or by name. NaN is missing.
-    With `lags`, rows must be consecutive steps in time. `constraints` are those of Keef,
-    Papastathopoulos and Tawn (2013), on the Laplace scale.
+    Args:
+        frame: A column for each variable. NaN is missing.
+        given: The conditioning column.
+        margin_quantile: Where tails start: one value, or one for each column, in order or by name.
+        dependence_quantile: The quantile of `given` above which the dependence is fitted.
+        margins: The standard scale.
+        lags: Also fit this many rows before and after. Rows must then be consecutive in time.
+        constraints: Apply those of Keef, Papastathopoulos and Tawn (2013), on the Laplace scale.
     """
     if margins not in SCALES:
         raise ValueError(f"margins is {margins!r}; use one of: {listing(SCALES)}")
@@ -104,14 +112,14 @@ def fit_conditional(
     fitted, notes = [], []
     for name, column, quantile in zip(frame.columns, values.T, quantiles, strict=True):
         try:
-            tail = tail_of(column, quantile)
+            tail = fit_tail_at_quantile(column, quantile)
         except ValueError as error:
             raise InputError(FRAME, str(error), "Leave it out", f"column '{name}'") from None
         if tail.threshold < np.nanquantile(column, quantile):
             notes.append(
                 f"The threshold of {name} was lowered to {tail.threshold:g} to fit a tail."
             )
-        fitted.append(site_margin(column, tail))
+        fitted.append(ParetoMargin.fit(column, tail))
     standard = [scale.level(m.chance(column)) for m, column in zip(fitted, values.T, strict=True)]
     try:
         dependence = fit_dependence(

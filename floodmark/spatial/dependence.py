@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from floodmark.spatial.margins import Scale
 from floodmark.spatial.regression import fit_falling_location, fit_slopes_and_powers
 from floodmark.spatial.residuals import Residuals
+from floodmark.stats.scales import Scale
 
 LEAST_SHARED_ROWS = 5
 BATCH_CELLS = 400_000

@@ -9,15 +9,15 @@ import pandas as pd
 from scipy import stats
 
 from floodmark.errors import listing
-from floodmark.events.margins import fit_tail
 from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.dependence import Dependence, TooFewRowsError, fit_dependence
 from floodmark.spatial.locations import Places, centroid_weights
-from floodmark.spatial.margins import LEAST_EXCEEDANCES, SCALES
 from floodmark.spatial.network import GaugeNetwork
 from floodmark.spatial.region import RegionModel
 from floodmark.spatial.residuals import normal_scores
 from floodmark.spatial.tail_dependence import joint_tail_fractions, spearman_matrix, tail_measures
+from floodmark.stats.scales import SCALES
+from floodmark.stats.tails import MIN_PEAKS, fit_tail
 
 TAIL_QUANTILES = (0.8, 0.9, 0.95, 0.98)
 _MOST_PAIRED_SITES = 100
@@ -193,8 +193,8 @@ class Diagnostics:
         peaks, chosen = np.sort(law.peaks)[::-1], law.margin.tail.threshold
         most = min(3 * int(np.sum(peaks > chosen)), len(peaks) - 1)
         rows = []
-        for threshold in np.unique(peaks[np.geomspace(LEAST_EXCEEDANCES, most, 12).astype(int)]):
-            if len(np.unique(above := peaks[peaks > threshold])) >= LEAST_EXCEEDANCES:
+        for threshold in np.unique(peaks[np.geomspace(MIN_PEAKS, most, 12).astype(int)]):
+            if len(np.unique(above := peaks[peaks > threshold])) >= MIN_PEAKS:
                 tail = fit_tail(above, threshold, family="gpd")
                 scale = tail.scale - tail.shape * (threshold - chosen)
                 rows.append((threshold, tail.shape, (1 + tail.shape) / np.sqrt(len(above)), scale))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from floodmark.spatial.catalogue import Catalogue
-from floodmark.spatial.margins import SCALES
 from floodmark.spatial.region import RegionModel
+from floodmark.stats.scales import SCALES
 
 _LONGEST_PERIOD_YEARS = 1e7
 _NODES = 1500

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter1d
 
 from floodmark.errors import InputError
-from floodmark.events.margins import Tail
-from floodmark.spatial.margins import SiteMargin, pool_shapes, site_margin, tail_of
 from floodmark.spatial.rows import Observations
 from floodmark.spatial.settings import MethodSettings
+from floodmark.stats.declustering import is_peak
+from floodmark.stats.margins import ParetoMargin
+from floodmark.stats.tails import Tail, fit_tail_at_quantile, pool_shapes
 
 _EVENT_TAILS_PER_YEAR = 1.0
 _EVENT_QUANTILE, _FLOW_QUANTILE, _SURGE_QUANTILE = 0.94, 0.99, 0.97
@@ -22,7 +22,7 @@ _EVENT_QUANTILE, _FLOW_QUANTILE, _SURGE_QUANTILE = 0.94, 0.99, 0.97
 class PeakFrequency:
     """The distribution of one site's separate peaks, and how many there are in a year."""
 
-    margin: SiteMargin
+    margin: ParetoMargin
     per_year: float
     peaks: np.ndarray
 
@@ -36,7 +36,7 @@ class PeakFrequency:
 
 def fit_margins(
     rows: Observations, settings: MethodSettings, coastal: Collection[str], source: str | Path
-) -> tuple[list[SiteMargin], list[PeakFrequency]]:
+) -> tuple[list[ParetoMargin], list[PeakFrequency]]:
     """The margins of the rows, and the laws of the peaks. They differ only for daily rows."""
     sea = np.array([site in coastal for site in rows.sites])
     usual = np.where(sea, _SURGE_QUANTILE, _FLOW_QUANTILE)
@@ -44,7 +44,7 @@ def fit_margins(
         usual[:] = max(_EVENT_QUANTILE, min(1 - _EVENT_TAILS_PER_YEAR / rows.per_year, 0.99))
     quantiles = np.full(len(sea), settings.margin_quantile or usual)
 
-    def fitted(columns: list[np.ndarray], quantiles: ArrayLike) -> list[SiteMargin]:
+    def fitted(columns: list[np.ndarray], quantiles: ArrayLike) -> list[ParetoMargin]:
         tails = [
             _tail(rows, site, columns[site], quantile, source)
             for site, quantile in enumerate(np.asarray(quantiles))
@@ -53,7 +53,7 @@ def fit_margins(
             pooled = pool_shapes([tails[i] for i in group], [columns[i] for i in group])
             for site, tail in zip(group, pooled, strict=True):
                 tails[site] = tail
-        return list(map(site_margin, columns, tails))
+        return list(map(ParetoMargin.fit, columns, tails))
 
     columns = [column[np.isfinite(column)] for column in rows.values.T]
     margins = fitted(columns, quantiles)
@@ -70,20 +70,11 @@ def fit_margins(
     ]
 
 
-def is_peak(series: np.ndarray, lags: int) -> np.ndarray:
-    """Whether each day is the highest within `lags` days. Of equal days, the first is."""
-    filled = np.where(np.isnan(series), -np.inf, series)
-    peak = filled == maximum_filter1d(filled, 2 * lags + 1, mode="nearest")
-    for lag in range(1, lags + 1):
-        peak[lag:] &= filled[lag:] > filled[:-lag]
-    return peak & np.isfinite(series)
-
-
 def _tail(
     rows: Observations, site: int, values: np.ndarray, quantile: float, source: str | Path
 ) -> Tail:
     try:
-        return tail_of(values, quantile)
+        return fit_tail_at_quantile(values, quantile)
     except ValueError as error:
         raise InputError(
             source,

@@ -1,17 +1,13 @@
-"""The model of a whole region: every site's margin, and every site's hold on all the others."""
+"""Fitting the model of a whole region."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from floodmark.errors import InputError, listing
-from floodmark.events.margins import MAX_SHAPE
 from floodmark.formats.memory import require_memory
 from floodmark.formats.settings import check_settings
 from floodmark.progress import progress
@@ -20,102 +16,33 @@ from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.conditional import FRAME, frame_values
 from floodmark.spatial.dependence import (
     LEAST_SHARED_ROWS,
-    Dependence,
     TooFewRowsError,
     fit_dependence,
-    lagged,
 )
-from floodmark.spatial.margins import SCALES, Scale, SiteMargin
+from floodmark.spatial.fitted import RegionFit
 from floodmark.spatial.network import link_sites
-from floodmark.spatial.peak_frequency import PeakFrequency, fit_margins, is_peak
-from floodmark.spatial.rows import DAYS_PER_YEAR, Observations, make_rows
+from floodmark.spatial.peak_frequency import fit_margins
+from floodmark.spatial.rows import Observations, make_rows
 from floodmark.spatial.settings import MethodSettings
+from floodmark.stats.scales import SCALES, Scale
+from floodmark.stats.tails import MAX_SHAPE
 
 _WANTED_ROWS = 20
 _LOWEST_QUANTILE = 0.6
 _ADVISED_YEARS = 20
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RegionModel:
+class RegionModel(RegionFit):
     """Floods at many sites at once. Made by `fit_region`."""
 
-    settings: MethodSettings = field(repr=False)
-    source: str | Path
-    rows: Observations = field(repr=False)
-    coastal: Collection[str] = field(repr=False)
-    margins: list[SiteMargin] = field(repr=False)
-    laws: list[PeakFrequency] = field(repr=False)
-    standard: np.ndarray = field(repr=False)
-    """The rows on the standard scale."""
-    fits: list[Dependence] = field(repr=False)
-    dependence_quantile: float
-    event_quantile: float
-    """A site is in flood when its row is above this quantile."""
-    lead_shares: np.ndarray = field(repr=False)
-    """For each site, how many of its floods are the largest of their event."""
-
-    @property
-    def sites(self) -> tuple[str, ...]:
-        return self.rows.sites
-
-    @property
-    def scale(self) -> Scale:
-        return SCALES[self.settings.margins]
-
-    @property
-    def extremes_only(self) -> bool:
-        """Whether events in which no site is in flood are left out."""
-        return bool(self.rows.lags) or self.settings.simulation == "extremes"
-
-    @property
-    def floods_per_year(self) -> float:
-        """Events a year in which at least one site is in flood."""
-        return float(self.rows.per_year * (1 - self.event_quantile) * self.lead_shares.sum())
-
-    @property
-    def slots_per_year(self) -> float:
-        """How many separate events a year has room for."""
-        return DAYS_PER_YEAR / (2 * self.rows.lags + 1) if self.rows.lags else self.rows.per_year
-
-    @cached_property
-    def flood_levels(self) -> np.ndarray:
-        """The value above which each site is in flood."""
-        return np.array([margin.level(1 - self.event_quantile) for margin in self.margins])
-
-    @cached_property
-    def flood_rates(self) -> np.ndarray:
-        """Floods a year at each site."""
-        if not self.rows.lags:
-            return np.full(len(self.sites), self.rows.per_year * (1 - self.event_quantile))
-        return np.array(
-            [law.rate(at) for law, at in zip(self.laws, self.flood_levels, strict=True)]
-        )
-
-    def return_levels(self, years: ArrayLike) -> pd.DataFrame:
-        """(sites, periods): the fitted value that is passed once in so many years on average."""
-        periods = np.atleast_1d(years)
-        levels = [
-            np.where(periods * law.per_year >= 1, law.level(1 / periods), np.nan)
-            for law in self.laws
-        ]
-        return pd.DataFrame(levels, list(self.sites), periods)
-
-    @cached_property
-    def observed(self) -> pd.DataFrame:
-        """The observed events of the kind that `simulate` draws, by date."""
-        rows, kept = self.rows, np.arange(len(self.rows.dates))
-        values = rows.values
-        if self.extremes_only:
-            top = np.fmax.reduce(self.standard, axis=1)
-            flooding = top > self.scale.level(1 - self.event_quantile)
-            kept = np.flatnonzero(flooding & is_peak(top, rows.lags))
-            around = lagged(values, kept, rows.lags).reshape(len(kept), -1, len(self.sites))
-            values = np.fmax.reduce(around, axis=1)
-        return pd.DataFrame(values, pd.DatetimeIndex(rows.dates[kept], name="date"), self.sites)
-
     def simulate(self, years: int, *, seed: int = 0, dependence: str = "fitted") -> Catalogue:
-        """Draw events. `dependence` may also be "independent" or "full": the two baselines."""
+        """Draw a catalogue of events.
+
+        Args:
+            years: How many years to draw.
+            seed: Of the draws.
+            dependence: "fitted", or one of the two baselines, "independent" and "full".
+        """
         if dependence not in simulation.DEPENDENCES or years < 1:
             raise ValueError(
                 f"give years of 1 or more, and one of {listing(simulation.DEPENDENCES)}"
@@ -232,8 +159,10 @@ def fit_region(
 ) -> RegionModel:
     """Fit a table with a column for each site and an index of dates. NaN is missing.
 
-    `network` holds (upstream, downstream) pairs of columns. `options` are the keys of [spatial]
-    that choose the method, such as `events="daily", lags=3`.
+    Args:
+        records: (days, sites).
+        network: (upstream, downstream) pairs of columns.
+        **options: The keys of [spatial] that choose the method, such as `events="daily", lags=3`.
     """
     settings = check_settings(options, MethodSettings, Path("fit_region"))
     if not isinstance(records.index, pd.DatetimeIndex) or records.index.hasnans:

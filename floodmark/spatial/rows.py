@@ -9,6 +9,7 @@ import pandas as pd
 from floodmark.errors import InputError
 from floodmark.spatial.network import GaugeNetwork
 from floodmark.spatial.settings import MethodSettings
+from floodmark.stats.bootstrap import draw_years
 
 DAYS_PER_YEAR = 365.25
 _LEAST_YEARS = 2
@@ -44,7 +45,7 @@ class Observations:
         # Rows of nothing between the years keep lags from reaching across a join.
         blocks = (
             np.append(np.flatnonzero(years == year), np.full(self.lags, -1))
-            for year in random.choice(observed, len(observed))
+            for year in observed[draw_years(random, len(observed))]
         )
         order = np.concatenate(list(blocks))
         values = np.where(order[:, None] < 0, np.nan, self.values[order])
@@ -115,8 +116,8 @@ def _windows(
     daily: Observations, network: GaugeNetwork, settings: MethodSettings, source: str | Path
 ) -> Observations:
     # Only this kind of event needs numba, which is slow to load.
-    from floodmark.spatial.peaks import find_peaks
     from floodmark.spatial.waves import gather_windows
+    from floodmark.stats.turning_points import find_peaks
 
     columns = np.asfortranarray(daily.values)
     peaks = [find_peaks(c, settings.noise_fraction, settings.peak_gap_days) for c in columns.T]

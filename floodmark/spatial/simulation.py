@@ -4,7 +4,6 @@ Tables are (sites, events) here, so that a site's values lie together in memory.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,16 +11,14 @@ from scipy.special import ndtr, ndtri
 from floodmark.formats.memory import require_memory
 from floodmark.spatial.catalogue import Catalogue
 from floodmark.spatial.dependence import BATCH_CELLS
+from floodmark.spatial.fitted import RegionFit
 from floodmark.spatial.residuals import ScoreTable
-
-if TYPE_CHECKING:
-    from floodmark.spatial.region import RegionModel
 
 DEPENDENCES = ("fitted", "independent", "full")
 _LEAST_ACCEPTANCE = 0.02
 
 
-def simulate(model: "RegionModel", years: int, random: np.random.Generator) -> Catalogue:
+def simulate(model: RegionFit, years: int, random: np.random.Generator) -> Catalogue:
     """Each flood comes from the fit of the site that leads it; other events from a kernel."""
     _require_room(model, years)
     chance, slots = 1 - model.event_quantile, round(model.rows.per_year * years)
@@ -64,7 +61,7 @@ def simulate(model: "RegionModel", years: int, random: np.random.Generator) -> C
     )
 
 
-def _require_room(model: "RegionModel", years: int) -> None:
+def _require_room(model: RegionFit, years: int) -> None:
     needed = model.slots_per_year * years * (9 * len(model.sites) + 100)
     what = f"{years:,} years at {len(model.sites):,} sites"
     require_memory(needed, model.source, what, "Lower years")
@@ -75,7 +72,7 @@ def _years(events: int, years: int, random: np.random.Generator) -> np.ndarray:
     return np.sort(random.integers(1, years + 1, events))
 
 
-def _to_own_scale(model: "RegionModel", site: int, standard: np.ndarray, years: int) -> np.ndarray:
+def _to_own_scale(model: RegionFit, site: int, standard: np.ndarray, years: int) -> np.ndarray:
     """One site's events in its own unit.
 
     The fits of different sites do not quite agree on how often this one floods. Restoring its
@@ -99,7 +96,7 @@ def _to_own_scale(model: "RegionModel", site: int, standard: np.ndarray, years: 
 class _Ordinary:
     """Events in which no site is in flood: a kernel density round the observed ones."""
 
-    def __init__(self, model: "RegionModel") -> None:
+    def __init__(self, model: RegionFit) -> None:
         self._scale = model.scale
         scores = -ndtri(model.scale.chance(model.standard))
         self._limit = np.float32(ndtri(model.event_quantile))
@@ -131,7 +128,7 @@ class _Ordinary:
 
 
 def baseline(
-    model: "RegionModel", years: int, random: np.random.Generator, *, together: bool
+    model: RegionFit, years: int, random: np.random.Generator, *, together: bool
 ) -> Catalogue:
     """The same margins, with all sites equally rare in every event, or each drawn on its own."""
     _require_room(model, years)

@@ -117,7 +117,7 @@ class SpatialResult:
         }
 
     def write(self, out: str | PathLike[str]) -> None:
-        """Write the tables and result.json into a folder."""
+        """Write the tables and result.json into the folder `out`."""
         out, model, catalogue = Path(out), self.model, self.catalogue
         write_csv(out / "observed.csv", model.observed.reset_index())
         columns = dict(zip(model.sites, catalogue.values.T, strict=True))
@@ -186,7 +186,14 @@ def check_spatial(path: Path) -> list[str]:
 def run_study(
     path: str | PathLike[str], *, seed: int = 0, workers: int = 1, quiet: bool = True
 ) -> SpatialResult:
-    """Run the [spatial] table of a study file. `workers` processes share the bootstrap."""
+    """Run the [spatial] table of a study file.
+
+    Args:
+        path: The study file.
+        seed: Of the simulated years and the bootstrap.
+        workers: Processes that share the bootstrap.
+        quiet: Show no progress.
+    """
     path = Path(path)
     study, records, network, places, weights, on_coast, portfolio = _read_inputs(path)
     settings = study.spatial

@@ -5,15 +5,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
-from floodmark.events.dependence import chi_measures
+from floodmark.stats.scales import chi_measures
 
 
 def tail_measures(
     first: ArrayLike, second: ArrayLike, *, quantile: float = 0.95
 ) -> dict[str, float]:
-    """`chi`, `chi_bar`, `eta` and `joint_fraction` of two series, on the rows that have both.
+    """`chi`, `chi_bar`, `eta` and `joint_fraction` of the series `first` and `second`.
 
-    `chi_bar` is NaN if they never pass the quantile together.
+    Only rows that have both count. `chi_bar` is NaN if they never pass `quantile` together.
     """
     pairs = np.column_stack([first, second]).astype(float)
     pairs = pairs[np.isfinite(pairs).all(axis=1)]

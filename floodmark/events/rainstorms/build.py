@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError, listing
-from floodmark.events.joint import RARE_DETAIL
+from floodmark.events.event_set import EventSet
+from floodmark.events.forcing import StormShape
 from floodmark.events.rainstorms.gauges import areal_rain
-from floodmark.events.rainstorms.model import StormModel, Storms
+from floodmark.events.rainstorms.model import RainstormModel
 from floodmark.events.rainstorms.settings import StormSettings
-from floodmark.events.rainstorms.storm_set import StormSet
+from floodmark.events.rainstorms.storms import Storms
 from floodmark.events.settings import EventSettings
-from floodmark.events.storms import StormShape
-from floodmark.events.thresholds import MIN_PEAKS
 from floodmark.records.reading import read_records
 from floodmark.records.record import Record
 from floodmark.records.settings import RecordsSettings
+from floodmark.stats.joint import RARE_DETAIL
+from floodmark.stats.tails import MIN_PEAKS
 
 _USED_KEYS = {"storms", "count", "tail", "copula", "rare_events", "run_on_h"}
 _USUAL_DRY_H = 6
@@ -27,7 +28,7 @@ _PLACE = "table [events.storms]"
 
 def build_storm_set(
     records: RecordsSettings, events: EventSettings, seed: int, source: Path
-) -> StormSet:
+) -> EventSet:
     settings = events.storms
     assert settings is not None
     _refuse_unused(records, events, source)
@@ -35,7 +36,7 @@ def build_storm_set(
     storms = Storms(
         record, settings.durations_h, settings.dry_h or max(_USUAL_DRY_H, settings.durations_h[-1])
     )
-    model = StormModel(
+    model = RainstormModel(
         storms=storms,
         thresholds_mm=_thresholds_mm(storms, settings, source),
         tail=events.tail,
@@ -44,22 +45,17 @@ def build_storm_set(
     catalogue, weights = model.draw(events.count, seed, RARE_DETAIL if events.rare_events else 1)
     observed = model.table(storms.depths_mm[model.rows])
     observed.insert(0, "time", pd.to_datetime(model.start_hours * 3600, unit="s", utc=True))
-    return StormSet(
+    return EventSet(
         drivers=model.drivers,
         catalogue=catalogue,
         weights=weights,
         events_per_year=model.kind.per_year,
         observed=observed,
-        datum=None,
         files=record.files,
         notes=(*record.notes, *_notes(model, settings)),
         source=source,
         shape=StormShape(typical={}, run_on_h=events.run_on_h),
-        high_tides_m=None,
-        tides_per_year=None,
-        evidence=None,
         model=model,
-        pattern=storms.pattern(model.rows),
     )
 
 
@@ -119,7 +115,7 @@ def _thresholds_mm(storms: Storms, settings: StormSettings, source: Path) -> np.
     return thresholds_mm
 
 
-def _notes(model: StormModel, settings: StormSettings) -> Iterator[str]:
+def _notes(model: RainstormModel, settings: StormSettings) -> Iterator[str]:
     years = model.storms.record.years
     if not settings.threshold_mm:
         yield (

@@ -5,96 +5,35 @@ sharp ones. Its severity, the largest ratio of depth to threshold, gets the tail
 to the growths between durations.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from floodmark.arrays import Floats
-from floodmark.events.history import year_of
-from floodmark.events.joint import RARE_DETAIL, Kind
-from floodmark.events.margins import fit_margin, fit_tail, return_level_interval
-from floodmark.events.rainstorms.depths import Pattern, deepest, depths_of, growths_of
-from floodmark.events.thresholds import choose_threshold
-from floodmark.events.vine import Vine, fit_vine, scaled_ranks
-from floodmark.records.record import HOURS_PER_YEAR, Record, runs
+from floodmark.events.event_set import EventSet
+from floodmark.events.forcing import Storm, StormShape
+from floodmark.events.model import CONTOUR_EVENTS, RESAMPLE_EVENTS, EventModel, Sample
+from floodmark.events.rainstorms.depths import Pattern, depths_of, growths_of
+from floodmark.events.rainstorms.storms import Storms
+from floodmark.records.record import HOURS_PER_YEAR
+from floodmark.stats.bootstrap import YearCounts
+from floodmark.stats.joint import RARE_DETAIL, Stratum
+from floodmark.stats.joint_periods import JointFrequency
+from floodmark.stats.margins import fit_margin
+from floodmark.stats.tails import fit_tail, return_level_interval
+from floodmark.stats.vine import Vine, fit_vine, scaled_ranks
 
-_DRY_MM = 0.1
-_BALANCED_PER_YEAR = 3
-_LONGEST_MARGIN_H = 12
-_FINE_EVENTS = 6000
 _CHECKED_YEARS = (2, 10, 100)
 _CHECKED_PER_YEAR = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Storms:
-    """Every storm of a record, however slight."""
-
-    record: Record
-    durations_h: tuple[int, ...]
-    dry_h: int
-
-    @cached_property
-    def _rain_mm(self) -> Floats:
-        return np.nan_to_num(self.record.values)
-
-    @cached_property
-    def spans(self) -> NDArray[np.intp]:
-        """(storms, 2): the first hour of each, and the one after its last."""
-        wet = runs(self._rain_mm >= _DRY_MM)
-        if not len(wet):
-            return wet
-        apart = wet[1:, 0] - wet[:-1, 1] >= self.dry_h
-        return np.column_stack([wet[np.append(True, apart), 0], wet[np.append(apart, True), 1]])
-
-    @cached_property
-    def depths_mm(self) -> Floats:
-        """(storms, durations)."""
-        depths_mm = np.zeros((len(self.spans), len(self.durations_h)))
-        hours = np.diff(self.spans).ravel()
-        for length in np.unique(hours):
-            rain_mm = self._rain_mm[self.spans[hours == length, :1] + np.arange(length)]
-            depths_mm[hours == length] = deepest(rain_mm, self.durations_h)
-        return depths_mm.round(6)
-
-    def choose_thresholds(self) -> Floats:
-        """Depths that are about equally rare. Raises ValueError if there are too few storms."""
-        if not len(self.spans):
-            raise ValueError("there is no storm")
-        rank = min(max(round(_BALANCED_PER_YEAR * self.record.years), 30), len(self.spans))
-        usual_mm = np.sort(self.depths_mm, axis=0)[-rank]
-        severity = (self.depths_mm / usual_mm).max(axis=1)
-        return (usual_mm * choose_threshold(severity, self.record.years).threshold).round(2)
-
-    def pattern(self, rows: NDArray[np.intp]) -> Pattern:
-        """Where the peak of these storms falls on average, and how much rain lies around them."""
-        core_h, peak_h = self.durations_h[-1], self.durations_h[0]
-        margin_h = min(core_h, _LONGEST_MARGIN_H)
-        around, positions = np.zeros(core_h + 2 * margin_h), []
-        for start, end in self.spans[rows]:
-            rain_mm = np.pad(self._rain_mm[start:end], core_h + margin_h)
-            totals_mm = np.convolve(rain_mm, np.ones(core_h), "valid").round(6)
-            # A short storm fits in many windows: the middle one favours neither side.
-            best = np.flatnonzero(totals_mm == totals_mm.max())
-            first = best[len(best) // 2]
-            around += rain_mm[first - margin_h : first + core_h + margin_h]
-            peak = np.convolve(rain_mm[first : first + core_h], np.ones(peak_h), "valid").argmax()
-            positions.append(peak / max(core_h - peak_h, 1))
-        around = (around / around[margin_h:-margin_h].sum()).round(6)
-        return Pattern(
-            durations_h=self.durations_h,
-            peak_position=float(np.mean(positions)),
-            before=around[:margin_h][::-1],
-            after=around[-margin_h:],
-        )
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class StormModel:
+class RainstormModel(EventModel):
     """Fitted to the storms above the thresholds, of which some may be infinite."""
 
     storms: Storms
@@ -102,6 +41,8 @@ class StormModel:
     tail: str
     joined: bool
     """False draws the severity and the growths independently."""
+    design_years = (10, 20, 50, 100, 200)
+    design_count = 10
 
     @property
     def depth_names(self) -> list[str]:
@@ -126,7 +67,7 @@ class StormModel:
         return growths_of(self.storms.depths_mm[self.rows], self.storms.durations_h).round(6)
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> Stratum:
         vine = fit_vine(self._ranks) if self.joined and len(self.drivers) > 1 else None
         return self._fit(np.arange(len(self.rows)), self.storms.record.years, self.tail, vine)
 
@@ -137,7 +78,7 @@ class StormModel:
         return pd.DataFrame(values, columns=[*self.drivers, *self.depth_names])
 
     def draw(
-        self, count: int, seed: int, tail_detail: int, kind: Kind | None = None
+        self, count: int, seed: int, tail_detail: int, kind: Stratum | None = None
     ) -> tuple[pd.DataFrame, Floats]:
         """A catalogue in random order, and its weights."""
         values, weights = (kind or self.kind).sample(count, seed, tail_detail)
@@ -150,7 +91,7 @@ class StormModel:
     @cached_property
     def fine_sample(self) -> tuple[pd.DataFrame, Floats]:
         """Weighted storms that reach far into the tail, whatever the size of the catalogue."""
-        return self.draw(_FINE_EVENTS, 0, RARE_DETAIL)
+        return self.draw(CONTOUR_EVENTS, 0, RARE_DETAIL)
 
     @cached_property
     def return_depths(self) -> pd.DataFrame:
@@ -169,39 +110,92 @@ class StormModel:
             tables.append(pd.DataFrame({"duration_h": hours, "years": years, **columns}))
         return pd.concat(tables, ignore_index=True)
 
-    def bootstrap(self, random: np.random.Generator, same_tails: bool = False) -> Kind:
-        """The fit that as many years, drawn with replacement, would have given."""
-        calendar, hours = self._hours_by_year
-        year = np.searchsorted(calendar, year_of(self.start_hours))
-        rows: Sequence[int] | NDArray[np.intp] = []
-        while len(np.unique(self.severity[rows])) < 3:
-            times = random.multinomial(len(calendar), np.full(len(calendar), 1 / len(calendar)))
-            rows = np.repeat(np.arange(len(year)), times[year])
-        vine = self.kind.copula
+    @cached_property
+    def pattern(self) -> Pattern:
+        return self.storms.pattern(self.rows)
+
+    def storm(self, shape: StormShape, event: Mapping[str, float]) -> Storm:
+        """`rain_mm` is the depth over the longest duration, and the growths give the others."""
+        depth_mm, *growths = (event[name] for name in self.drivers)
+        if not (0 <= depth_mm < np.inf and all(0 <= growth <= 1 for growth in growths)):
+            raise ValueError(f"no storm has rain_mm = {depth_mm} and the growths {growths}")
+        rain_mm = self.pattern.hyetograph(depth_mm, np.array(growths))
+        hours = np.arange(len(rain_mm) + 1.0)
+        if shape.run_on_h:
+            hours, rain_mm = np.append(hours, hours[-1] + shape.run_on_h), np.append(rain_mm, 0)
+        return Storm(time_s=3600 * hours.repeat(2)[1:-1], rain_mm_h=rain_mm.repeat(2))
+
+    def resample(self, random: np.random.Generator, seed: int, same_tails: bool) -> Sample:
+        hours = self.start_hours
+        years = self._year_counts.resampled(
+            random, lambda drawn: len(np.unique(self.severity[drawn.rows(hours)])) > 2
+        )
+        rows, vine = years.rows(hours), self.kind.copula
         vine = vine.refit(self._ranks[rows]) if isinstance(vine, Vine) else None
-        # As for other records, doubt about the shape counts even where BIC chose the exponential.
         free, fitted = self.tail == "auto" and not same_tails, self.kind.margins["severity"].tail
         family = "gpd" if free or fitted is None else fitted.family
-        return self._fit(np.asarray(rows), times @ hours / HOURS_PER_YEAR, family, vine)
+        kind = self._fit(rows, years.hours / HOURS_PER_YEAR, family, vine)
+        return *self.draw(RESAMPLE_EVENTS, seed, 4, kind), kind.per_year
+
+    def frequency(self, events: EventSet) -> tuple[pd.DataFrame, list[str], JointFrequency]:
+        sample, weights = self.fine_sample
+        # With a dry storm as the corner, a contour is met by scaling, so storms stay possible.
+        depths_mm = np.pad(sample[self.depth_names].to_numpy(), ((0, 1), (0, 0)))
+        rates = np.append(weights, 0) * events.events_per_year
+        return sample, self.depth_names, JointFrequency(depths_mm, rates)
+
+    def design_events(self, severities: pd.DataFrame, alike: pd.DataFrame) -> pd.DataFrame:
+        return self.table(severities.to_numpy())
+
+    def describe(self) -> list[str]:
+        storms = self.storms
+        limits = zip(self.thresholds_mm, storms.durations_h, strict=True)
+        passing = " or ".join(f"{mm:g} mm in {hours} h" for mm, hours in limits if mm < np.inf)
+        return [
+            storms.record.describe(),
+            f"Observed: {len(self.rows)} storms above {passing}, parted by {storms.dry_h} dry "
+            "hours or more.",
+            *(
+                f"10-year depth over {row.duration_h} h: {row.depth_mm:.1f} mm (the record alone, "
+                f"90%: {row.record_low_mm:.1f} to {row.record_high_mm:.1f} mm)."
+                for row in self.return_depths.query("years == 10").itertuples()
+            ),
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        vine, tail = self.kind.copula, self.kind.margins["severity"].tail
+        return {
+            "observed_events": len(self.rows),
+            "observed_years": self.storms.record.years,
+            "period": self.storms.record.span,
+            "storms": {
+                "durations_h": self.storms.durations_h,
+                "threshold_mm": [mm if mm < np.inf else None for mm in self.thresholds_mm],
+                "severity_tail": tail and asdict(tail),
+                "vine_variables": list(self.kind.margins),
+                "vine": [asdict(pair) for pair in vine.pairs()] if isinstance(vine, Vine) else [],
+                "pattern": asdict(self.pattern),
+                "return_depths": self.return_depths.to_dict("records"),
+            },
+        }
 
     @property
     def start_hours(self) -> NDArray[np.intp]:
         return self.storms.record.first_hour + self.storms.spans[self.rows, 0]
 
     @cached_property
-    def _hours_by_year(self) -> tuple[np.ndarray, np.ndarray]:
+    def _year_counts(self) -> YearCounts:
         record = self.storms.record
-        observed = record.first_hour + np.flatnonzero(np.isfinite(record.values))
-        return np.unique(year_of(observed), return_counts=True)
+        return YearCounts.of(record.first_hour + np.flatnonzero(np.isfinite(record.values)))
 
     @cached_property
     def _ranks(self) -> Floats:
         return scaled_ranks(np.column_stack([self.severity, self.growths]))
 
-    def _fit(self, rows: NDArray[np.intp], years: float, family: str, vine: Vine | None) -> Kind:
+    def _fit(self, rows: NDArray[np.intp], years: float, family: str, vine: Vine | None) -> Stratum:
         severity, growths = self.severity[rows], self.growths[rows].clip(0, 1)
         margins = {"severity": fit_margin(severity, tail=fit_tail(severity, 1.0, family=family))}
         margins |= zip(self.drivers[1:], map(fit_margin, growths.T), strict=True)
-        return Kind(
+        return Stratum(
             name="rain", events=len(rows), per_year=len(rows) / years, margins=margins, copula=vine
         )

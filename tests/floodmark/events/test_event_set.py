@@ -55,7 +55,7 @@ def test_seeds_differ_far_less_than_random_samples_would(coast):
     def damage(catalogue):
         return (catalogue["surge_m"] + catalogue["tide_m"] + catalogue["rain_mm"] / 200 - 1).clip(0)
 
-    model = coast.evidence.model
+    model = coast.model
     means = [damage(model.catalogue(seed)[0]).mean() for seed in range(8)]
     assert 0 < np.std(means) < 0.2 * damage(coast.catalogue).std() / np.sqrt(10_000)
     pd.testing.assert_frame_equal(model.catalogue(0)[0], coast.catalogue)

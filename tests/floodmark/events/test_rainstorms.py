@@ -14,12 +14,12 @@ from scipy import stats
 
 from floodmark.errors import InputError
 from floodmark.events import Archimedean, read_event_set
-from floodmark.events.margins import Tail
 from floodmark.events.rainstorms.depths import Pattern, deepest, depths_of, growths_of
 from floodmark.events.rainstorms.gauges import areal_rain
 from floodmark.events.rainstorms.settings import RainGauge
 from floodmark.formats.rasters import write_raster
 from floodmark.model.grid import RasterGrid
+from floodmark.stats.tails import Tail
 
 DEPTHS = ["rain_1h_mm", "rain_2h_mm", "rain_3h_mm"]
 OTSU_MARGINS = (

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from floodmark.events.storms import PULSE_AREA, PULSE_HALF_WIDTH, StormShape, pulse
+from floodmark.events.forcing import PULSE_AREA, PULSE_HALF_WIDTH, StormShape, pulse
 
 SHAPE = StormShape(typical={}, mean_sea_level_m=0.2, low_tide_m=-0.8, base_flow_m3_s=100)
 

@@ -4,14 +4,14 @@ import pytest
 from scipy import optimize, stats
 
 from floodmark import InputError
-from floodmark.events.dependence import chi_measures
-from floodmark.events.margins import Margin, Tail
 from floodmark.spatial import fit_conditional, tail_measures
 from floodmark.spatial.dependence import fit_dependence
-from floodmark.spatial.margins import SCALES, SiteMargin, pool_shapes, tail_of
 from floodmark.spatial.regression import fit_slopes_and_powers
 from floodmark.spatial.residuals import ScoreTable
 from floodmark.spatial.tail_dependence import spearman_matrix
+from floodmark.stats.margins import ParetoMargin
+from floodmark.stats.scales import SCALES, chi_measures
+from floodmark.stats.tails import Tail, fit_tail_at_quantile, pool_shapes
 
 LAPLACE = SCALES["laplace"]
 
@@ -35,14 +35,14 @@ def test_standard_scales():
 @pytest.mark.parametrize(("shape", "level"), [(0.1, 20.1193), (0.0, 18.1887)])
 def test_tail_quantiles(shape, level):
     tail = Tail(family="gpd", threshold=10, scale=2, shape=shape)
-    margin = SiteMargin(Margin(bulk=np.arange(10.0), tail=tail, tail_share=0.06), tail)
+    margin = ParetoMargin(bulk=np.arange(10.0), tail=tail, tail_share=0.06)
     assert margin.level(0.001) == pytest.approx(level, abs=1e-4)
     assert margin.chance(level) == pytest.approx(0.001, rel=1e-3)
 
 
 def test_pooling_brings_short_records_nearer_their_true_shape():
     columns = list(stats.genpareto(0.1).rvs((30, 430), random_state=0))
-    tails = [tail_of(column, 0.94) for column in columns]
+    tails = [fit_tail_at_quantile(column, 0.94) for column in columns]
     alone, pooled = (
         np.mean([(tail.shape - 0.1) ** 2 for tail in some])
         for some in (tails, pool_shapes(tails, columns))

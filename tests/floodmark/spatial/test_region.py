@@ -7,8 +7,8 @@ from floodmark import InputError
 from floodmark.spatial import fit_region
 from floodmark.spatial.dependence import fit_dependence
 from floodmark.spatial.diagnostics import residual_test
-from floodmark.spatial.margins import SCALES
 from floodmark.spatial.tail_dependence import joint_tail_fractions, spearman_matrix
+from floodmark.stats.scales import SCALES
 
 
 def hundred_a_year(values):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from floodmark import InputError
 from floodmark.spatial.network import link_sites
-from floodmark.spatial.peaks import remove_noise, turning_points
 from floodmark.spatial.waves import auxiliary_values, gather_windows, open_windows, track_waves
+from floodmark.stats.turning_points import remove_noise, turning_points
 
 RIVER = link_sites("ABC", [("A", "B"), ("B", "C")], "edges")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
-from floodmark.events.vine import sobol
+from floodmark.stats.vine import sobol
 
 _Function = Callable[[np.ndarray, float], np.ndarray]
 
@@ -109,23 +109,23 @@ class Archimedean:
         return float(_FAMILIES[self.family].tau(self.theta))
 
     def cdf(self, points: ArrayLike) -> np.ndarray:
-        """C(u). Fewer columns than `dimensions` give the margin of that many variables."""
+        """C(u) at `points`. Fewer columns than `dimensions` give the margin of so many."""
         total = self._at("generator", np.asarray(points, dtype=float)).sum(axis=-1)
         return self._at("inverse", total)
 
     def kendall(self, level: ArrayLike) -> np.ndarray:
-        """K(t) = P(C(U) ≤ t)."""
+        """Kendall's distribution, K(t) = P(C(U) ≤ t), at each `level` t."""
         level = np.asarray(level, dtype=float)
         value, slope = self._at("generator", level), self._at("slope", level)
         third = value**2 * self._at("bend", level) / (2 * slope**3) if self.dimensions == 3 else 0
         return level - value / slope - third
 
     def sample(self, count: int, *, seed: int = 0) -> np.ndarray:
-        """(count, dimensions) quasi-random points with uniform margins."""
+        """(`count`, dimensions) quasi-random points of the copula, scrambled by `seed`."""
         return self.transform(sobol(count, self.dimensions, seed))
 
     def transform(self, uniform: np.ndarray) -> np.ndarray:
-        """C(U) follows K, and φ(C) splits uniformly among the variables (Wu et al. 2007)."""
+        """Points of this copula from independent `uniform` ones, through K (Wu et al. 2007)."""
         low, high = np.zeros(uniform.shape[:-1]), np.ones(uniform.shape[:-1])
         for _ in range(36):
             middle = (low + high) / 2
@@ -172,8 +172,13 @@ class CopulaTest:
 def compare_copulas(ranks: ArrayLike, *, trials: int = 200, seed: int = 0) -> list[CopulaTest]:
     """Test each family by a parametric bootstrap with refitting (Genest et al. 2009).
 
-    `ranks` has no ties: see `scaled_ranks`. The best family comes first: the one with the
-    smallest distance among those that pass at 5%.
+    Args:
+        ranks: (observations, 2 or 3), with no ties: see `scaled_ranks`.
+        trials: The size of the bootstrap.
+        seed: Of its draws.
+
+    Returns:
+        The tests, from the smallest distance among those that pass at 5%.
     """
     ranks = np.asarray(ranks, dtype=float)
     uniform = np.random.default_rng(seed).random((trials, *ranks.shape))

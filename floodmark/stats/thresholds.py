@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from floodmark.events.margins import MAX_SHAPE, fit_tail, return_level_interval
+from floodmark.stats.tails import MAX_SHAPE, MIN_PEAKS, fit_tail, return_level_interval
 
-MIN_PEAKS = 10
 _ENOUGH_PEAKS = 30
 # Frequent small floods make up much of the yearly damage, so the search starts low.
 _TRIED_PER_YEAR = np.array([4, 3.5, 3, 2.5, 2, 1.5, 1])
@@ -31,8 +30,12 @@ class ThresholdChoice:
 def choose_threshold(peaks: ArrayLike, years: float) -> ThresholdChoice:
     """The lowest round threshold, from four peaks a year to one, above which a GPD fits.
 
-    If it fits above none, the one where it fits best. `peaks` are independent peaks of all sizes.
-    A short record starts lower, at up to eight a year, so as to have 30 peaks.
+    If it fits above none, the one where it fits best. A short record starts lower, at up to
+    eight a year, so as to have 30 peaks.
+
+    Args:
+        peaks: (peaks,) declustered peaks of all sizes.
+        years: The time in which they were observed.
     """
     peaks = np.sort(np.asarray(peaks, dtype=float))[::-1]
     first = max(min(_ENOUGH_PEAKS, 8 * years), _TRIED_PER_YEAR[0] * years)

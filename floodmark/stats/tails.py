@@ -1,10 +1,7 @@
-"""The distribution of one variable: a fitted tail above a threshold, the data themselves below.
+"""Peaks over threshold: the distribution of the excesses, and its return levels."""
 
-Arrays in, arrays out. Nothing here knows about floods or files.
-"""
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +10,11 @@ from scipy import optimize, stats
 
 # Above 0.5 the variance is infinite, and below -0.5 maximum likelihood is irregular.
 MAX_SHAPE = 0.5
+MIN_PEAKS = 10
 _SHAPE_PRIOR_SD = 0.25
+_LEAST_POOL = 5
+# Neighbours share their floods, so their shapes agree more closely than their true shapes do.
+_LEAST_SHAPE_SPREAD = 0.05
 _FAMILIES: Mapping[str, Any] = {
     "exponential": stats.genpareto,
     "gpd": stats.genpareto,
@@ -32,26 +33,32 @@ class Tail:
     shape: float = 0.0
 
     def cdf(self, values: ArrayLike) -> np.ndarray:
+        """The chance that a peak above the threshold is at most each of `values`."""
         return _FAMILIES[self.family].cdf(values, self.shape, self.threshold, self.scale)
 
     def quantile(self, probability: ArrayLike) -> np.ndarray:
+        """The value that such a peak stays under with each `probability`."""
         return _FAMILIES[self.family].ppf(probability, self.shape, self.threshold, self.scale)
 
     def return_level(self, years: ArrayLike, per_year: float) -> np.ndarray:
-        """The level passed once in `years` on average; NaN if that is below the threshold."""
+        """The level passed once in `years`, with `per_year` peaks; NaN below the threshold."""
         return self.quantile(1 - 1 / (per_year * np.asarray(years, dtype=float)))
 
     def bic(self, peaks: np.ndarray) -> float:
+        """The Bayesian information criterion of this fit to `peaks`."""
         density = _FAMILIES[self.family].logpdf(peaks, self.shape, self.threshold, self.scale)
         parameters = 1 if self.family == "exponential" else 2
         return float(parameters * np.log(len(peaks)) - 2 * density.sum())
 
 
 def fit_tail(values: ArrayLike, threshold: float, *, family: str = "auto") -> Tail:
-    """Fit the values above `threshold` by maximum likelihood.
+    """Fit a tail to the excesses over a threshold, by maximum likelihood (Coles 2001).
 
-    "auto" keeps the lower BIC of "exponential" and "gpd", the two limits that extreme value
-    theory allows. "weibull" and "gamma" are there on request.
+    Args:
+        values: (peaks,) declustered peaks, in any unit.
+        threshold: In the unit of `values`.
+        family: "exponential", "gpd", "weibull" or "gamma". "auto" keeps the lower BIC of the
+            first two, the limits that extreme value theory allows.
     """
     values = np.asarray(values, dtype=float)
     peaks = values[values > threshold]
@@ -94,11 +101,18 @@ def _least(cost: Callable[[float], float], grid: np.ndarray) -> float:
 def return_level_interval(
     values: ArrayLike, threshold: float, years: float, periods_years: ArrayLike, level: float = 0.9
 ) -> np.ndarray:
-    """(2, periods): the interval of each return level, from peaks observed over `years`.
+    """(2, periods): the bounds of each return level.
 
     It is the posterior interval under a GPD, whichever family was fitted: a short record seldom
     rejects the exponential, and an interval that trusted it would be far too narrow. The prior is
     flat in log scale and normal (0, 0.25) in shape; the rate's own uncertainty is included.
+
+    Args:
+        values: (peaks,) declustered peaks.
+        threshold: Where the tail starts.
+        years: The time in which the peaks were observed.
+        periods_years: (periods,) return periods.
+        level: The probability between the bounds.
     """
     values = np.asarray(values, dtype=float)
     excess = values[values > threshold] - threshold
@@ -125,54 +139,38 @@ def return_level_interval(
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Margin:
-    """The data's own distribution, smoothed, with `tail` for the top `tail_share` of it."""
-
-    bulk: np.ndarray = field(repr=False)
-    """Sorted; with a tail, only the values up to its threshold."""
-    tail: Tail | None = None
-    tail_share: float = 0.0
-
-    def quantile(self, probability: ArrayLike) -> np.ndarray:
-        probability = np.asarray(probability, dtype=float)
-        values = np.interp(probability, *self._knots())
-        if self.tail is None:
-            return values
-        within = np.clip(1 - (1 - probability) / self.tail_share, 0, 1)
-        return np.where(within > 0, self.tail.quantile(within), values)
-
-    def cdf(self, values: ArrayLike) -> np.ndarray:
-        """The inverse of `quantile`. Tied values get the middle of their step."""
-        values = np.asarray(values, dtype=float)
-        probabilities, knots = self._knots()
-        distinct, group = np.unique(knots, return_inverse=True)
-        middles = np.bincount(group, probabilities) / np.bincount(group)
-        below = np.interp(values, distinct, middles)
-        if self.tail is None:
-            return below
-        above = 1 - self.tail_share * (1 - self.tail.cdf(values))
-        return np.where(values > self.tail.threshold, above, below)
-
-    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
-        share = 1 - self.tail_share
-        probabilities = share * (np.arange(len(self.bulk)) + 0.5) / max(len(self.bulk), 1)
-        if self.tail is None:
-            return probabilities, self.bulk
-        return np.append(probabilities, share), np.append(self.bulk, self.tail.threshold)
+def pool_shapes(tails: Sequence[Tail], columns: Sequence[np.ndarray]) -> list[Tail]:
+    """Draw each shape towards the region's, by as much as its own record leaves it in doubt."""
+    if len(tails) < _LEAST_POOL:
+        return list(tails)
+    excesses = [c[c > t.threshold] - t.threshold for t, c in zip(tails, columns, strict=True)]
+    shapes = np.array([tail.shape for tail in tails])
+    counts = np.array([len(excess) for excess in excesses])
+    regional = np.average(shapes, weights=counts)
+    variance = (1 + regional) ** 2 / counts
+    spread = max(shapes.var(ddof=1) - variance.mean(), _LEAST_SHAPE_SPREAD**2)
+    pooled = regional + (shapes - regional) * spread / (spread + variance)
+    return [
+        replace(tail, shape=float(shape), scale=_scale_given(shape, excess))
+        for tail, shape, excess in zip(tails, pooled, excesses, strict=True)
+    ]
 
 
-def fit_margin(values: ArrayLike, *, tail: Tail | None = None) -> Margin:
-    """The margin of `values` (NaN is left out), with `tail` in place of those above its threshold.
+def _scale_given(shape: float, excess: np.ndarray) -> float:
+    def score(scale: float) -> float:
+        return float((1 + shape) * np.mean(excess / (scale + shape * excess)) - 1)
 
-    The tail may come from `fit_tail` on these values or on a longer record. It always keeps some
-    probability, even if none of these values reached it.
-    """
-    values = np.sort(np.asarray(values, dtype=float))
+    top = excess.max()
+    return float(optimize.brentq(score, top * (max(-shape, 0) + 1e-12), 2 * top, xtol=1e-12 * top))
+
+
+def fit_tail_at_quantile(values: np.ndarray, quantile: float) -> Tail:
+    """The tail above a quantile, or above a lower one if that leaves too few values."""
     values = values[np.isfinite(values)]
-    if len(values) == 0:
-        raise ValueError("a margin needs at least one value")
-    if tail is None:
-        return Margin(bulk=values)
-    bulk = values[values <= tail.threshold]
-    return Margin(bulk=bulk, tail=tail, tail_share=max(len(values) - len(bulk), 0.5) / len(values))
+    distinct = np.unique(values)
+    if len(distinct) < 2 * MIN_PEAKS:
+        raise ValueError(
+            f"it has {len(distinct)} different values, and a tail needs {2 * MIN_PEAKS}"
+        )
+    threshold = min(float(np.quantile(values, quantile)), distinct[-MIN_PEAKS - 1])
+    return fit_tail(values, threshold, family="gpd")

@@ -14,7 +14,7 @@ _INDEPENDENT_BELOW_TAU = 0.05
 
 
 def scaled_ranks(values: ArrayLike, *, seed: int = 0) -> np.ndarray:
-    """rank / (n + 1) down each column. Ties are broken at random, and NaN gets a random rank."""
+    """rank / (n + 1) down each column of `values`. `seed` breaks ties, and ranks each NaN."""
     values = np.array(values, dtype=float)
     random = np.random.default_rng(seed)
     for column in values.T:
@@ -51,7 +51,7 @@ class Vine:
         self._model = model
 
     def sample(self, count: int, *, seed: int = 0) -> np.ndarray:
-        """(count, variables) quasi-random points with uniform margins."""
+        """(`count`, variables) quasi-random points with uniform margins, scrambled by `seed`."""
         points = sobol(count, self._model.dim, seed)
         return self._model.inverse_rosenblatt(np.asfortranarray(points))
 
@@ -73,7 +73,7 @@ class Vine:
         ]
 
     def refit(self, ranks: np.ndarray) -> "Vine":
-        """A quick fit to other data on the same trees, for bootstraps.
+        """A quick fit to other `ranks` on the same trees, for bootstraps.
 
         Families are chosen afresh, so that a pair found independent is still uncertain.
         """

@@ -7,76 +7,41 @@ So each kind has its own copula and margins, and all share each hazard's tail.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from floodmark.events.archimedean import Archimedean, fit_archimedean
 from floodmark.events.drivers import DRIVERS
+from floodmark.events.event_set import EventSet
+from floodmark.events.evidence import MIN_EVENTS_FOR_COPULA, Evidence
 from floodmark.events.extremes import Extremes
-from floodmark.events.history import History, year_of
-from floodmark.events.margins import Margin, Tail, fit_margin, fit_tail
+from floodmark.events.history import History
+from floodmark.events.independence import unpaired_history
+from floodmark.events.model import (
+    CONTOUR_EVENTS,
+    RESAMPLE_EVENTS,
+    EventModel,
+    Sample,
+    joint_frequency,
+)
 from floodmark.events.settings import EventSettings
-from floodmark.events.vine import Vine, fit_vine, scaled_ranks, sobol
 from floodmark.records.record import HOURS_PER_YEAR
-
-MIN_EVENTS_FOR_COPULA = 10
-RARE_DETAIL = 16
-_LARGEST_POOL = 2_000_000
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Kind:
-    """The events of one kind: how often they come, and what they are like."""
-
-    name: str
-    events: int
-    per_year: float
-    margins: Mapping[str, Margin] = field(repr=False)
-    copula: Vine | Archimedean | None
-    """An Archimedean copula joins the hazards' sizes only, and leaves the rest independent."""
-
-    def sample(self, count: int, seed: int, tail_detail: int) -> tuple[np.ndarray, np.ndarray]:
-        """(count, drivers) events, and their weights, which sum to one."""
-        pool = min(tail_detail * count, _LARGEST_POOL)
-        # Ranks make each margin exact, so the tail is as well filled with one seed as another.
-        uniform = (self._uniform(pool, seed).argsort(axis=0).argsort(axis=0) + 0.5) / pool
-        weights = np.ones(count)
-        if pool > count:
-            rows, weights = _favour_rare(1 - uniform[:, self._tailed].max(axis=1), count)
-            uniform = uniform[rows]
-        columns = zip(self.margins.values(), uniform.T, strict=True)
-        return np.column_stack([m.quantile(u) for m, u in columns]), weights / weights.sum()
-
-    @property
-    def _tailed(self) -> list[bool]:
-        return [margin.tail is not None for margin in self.margins.values()]
-
-    def _uniform(self, count: int, seed: int) -> np.ndarray:
-        if isinstance(self.copula, Vine):
-            return self.copula.sample(count, seed=seed)
-        uniform = sobol(count, len(self.margins), seed)
-        if self.copula is not None:
-            sizes = _sizes(list(self.margins))
-            uniform[:, sizes] = self.copula.transform(uniform[:, sizes])
-        return uniform
+from floodmark.stats.archimedean import Archimedean, fit_archimedean
+from floodmark.stats.bootstrap import YearCounts
+from floodmark.stats.joint import RARE_DETAIL, Stratum
+from floodmark.stats.joint_periods import JointFrequency
+from floodmark.stats.margins import fit_margin
+from floodmark.stats.tails import Tail, fit_tail
+from floodmark.stats.vine import Vine, fit_vine, scaled_ranks
 
 
 def _sizes(drivers: Sequence[str]) -> list[int]:
     return [index for index, name in enumerate(drivers) if DRIVERS[name].is_size]
 
 
-def _favour_rare(exceedance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Keep `count` of a pool: the rarest each for itself, the others each for a band like it."""
-    order = exceedance.argsort(kind="stable")
-    spare = len(order) - count
-    edges = np.arange(count + 1) + np.rint(spare * np.linspace(0, 1, count + 1) ** 3).astype(int)
-    return order[(edges[:-1] + edges[1:]) // 2], np.diff(edges).astype(float)
-
-
-class JointModel:
+class CompoundModel(EventModel):
     """The kinds of event that a history shows, and catalogues drawn from them."""
 
     def __init__(
@@ -84,10 +49,11 @@ class JointModel:
         history: History,
         drivers: Sequence[str],
         settings: EventSettings,
-        like: Sequence[Kind] = (),
+        like: Sequence[Stratum] = (),
     ) -> None:
         """With `like`, the kinds of a similar model, their trees are reused for a quick fit."""
         self.history, self.drivers, self.settings = history, list(drivers), settings
+        self.design_years = (10, 100) if len(history.extremes) > 1 else ()
         self._values = history.events[self.drivers].to_numpy()
         self._kind = history.events["kind"].to_numpy()
         self._ranks = np.empty_like(self._values)
@@ -101,7 +67,7 @@ class JointModel:
         return self.draw(self.settings.count, seed, RARE_DETAIL if self.settings.rare_events else 1)
 
     def draw(
-        self, count: int, seed: int, tail_detail: int, kinds: Sequence[Kind] | None = None
+        self, count: int, seed: int, tail_detail: int, kinds: Sequence[Stratum] | None = None
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """A catalogue in random order, and its weights.
 
@@ -121,48 +87,57 @@ class JointModel:
         catalogue = self.history.finished(pd.DataFrame(values, columns=self.drivers))
         return catalogue, weights if tail_detail > 1 else np.full(count, 1 / count)
 
-    def bootstrap(self, random: np.random.Generator, same_tails: bool = False) -> list[Kind]:
-        """The kinds that another history might have shown: as many years, drawn with replacement.
+    def resample(self, random: np.random.Generator, seed: int, same_tails: bool) -> Sample:
+        history = self.history
 
-        Unless `same_tails`, an automatic tail is refitted as a GPD, so that doubt about its shape
-        is counted even where BIC preferred the exponential.
-        """
+        def peaks(years: YearCounts) -> dict[Extremes, np.ndarray]:
+            return {e: e.values[years.rows(e.hazard.hour[e.above])] for e in history.extremes}
+
+        years = history.year_counts.resampled(
+            random, lambda drawn: all(len(np.unique(x)) > 2 for x in peaks(drawn).values())
+        )
         free = self.settings.tail == "auto" and not same_tails
-        calendar, hours = self._hours_by_year
-        peaks: dict[Extremes, np.ndarray] = {}
-        # A draw that misses nearly every peak of a hazard has no tail to fit.
-        while not peaks or any(len(np.unique(values)) < 3 for values in peaks.values()):
-            times = pd.Series(
-                random.multinomial(len(calendar), [1 / len(calendar)] * len(calendar)), calendar
-            )
-            peaks = {
-                e: e.values.repeat(times[year_of(e.hazard.hour[e.above])])
-                for e in self.history.extremes
-            }
         tails = {
             e.hazard.driver: fit_tail(x, e.threshold, family="gpd" if free else e.tail.family)
-            for e, x in peaks.items()
+            for e, x in peaks(years).items()
         }
-        repeats = times[year_of(self.history.events["hour"].to_numpy())]
-        rows = np.arange(len(repeats)).repeat(repeats)
-        return self._fit(rows, times @ hours / HOURS_PER_YEAR, tails, self.kinds)
+        rows = years.rows(history.events["hour"].to_numpy())
+        kinds = self._fit(rows, years.hours / HOURS_PER_YEAR, tails, self.kinds)
+        tail_detail = 4 if len(self.drivers) <= 4 else 1  # A large vine is slow to sample.
+        rate = sum(kind.per_year for kind in kinds)
+        return *self.draw(RESAMPLE_EVENTS, seed, tail_detail, kinds), rate
 
-    def size_ranks(self, kind: Kind) -> np.ndarray:
-        """(events, hazards): the scaled ranks of the hazards' sizes within one kind."""
-        index = [trigger.hazard.name for trigger in self.history.triggers].index(kind.name)
-        return self._ranks[self._kind == index][:, _sizes(self.drivers)]
+    def independent(self, seed: int) -> Sample | None:
+        if len(self.history.extremes) < 2:
+            return None
+        history = unpaired_history(self.history, self.settings.window_h)
+        model = CompoundModel(history, self.drivers, self.settings, like=self.kinds)
+        return *model.catalogue(seed), len(history.events) / history.years
+
+    def frequency(self, events: EventSet) -> tuple[pd.DataFrame, list[str], JointFrequency]:
+        sample, weights = self.draw(CONTOUR_EVENTS, 0, RARE_DETAIL)
+        return joint_frequency(sample, events.sizes, weights * events.events_per_year)
+
+    def describe(self) -> list[str]:
+        return self.evidence.describe()
+
+    def summary(self) -> dict[str, Any]:
+        return self.evidence.summary()
 
     @cached_property
-    def _hours_by_year(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.unique(year_of(self.history.hours), return_counts=True)
+    def evidence(self) -> Evidence:
+        names = [trigger.hazard.name for trigger in self.history.triggers]
+        ranks = self._ranks[:, _sizes(self.drivers)]
+        by_kind = {kind.name: ranks[self._kind == names.index(kind.name)] for kind in self.kinds}
+        return Evidence(self.history, self.kinds, by_kind, self.settings.copula)
 
     def _fit(
         self,
         rows: np.ndarray,
         years: float,
         tails: Mapping[str, Tail],
-        like: Sequence[Kind],
-    ) -> list[Kind]:
+        like: Sequence[Stratum],
+    ) -> list[Stratum]:
         kinds, copulas = [], {kind.name: kind.copula for kind in like}
         for index, trigger in enumerate(self.history.triggers):
             if len(own := rows[self._kind[rows] == index]) == 0:
@@ -178,12 +153,13 @@ class JointModel:
             name = trigger.hazard.name
             copula = self._copula(self._ranks[own], copulas.get(name))
             kinds.append(
-                Kind(
+                Stratum(
                     name=name,
                     events=len(own),
                     per_year=len(own) / years,
                     margins=margins,
                     copula=copula,
+                    joined=tuple(_sizes(self.drivers)),
                 )
             )
         return kinds

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from floodmark.events.archimedean import Archimedean
+from floodmark.stats.archimedean import Archimedean
 
 DEFINITIONS = ("or", "kendall", "and")
 
@@ -18,7 +18,13 @@ DEFINITIONS = ("or", "kendall", "and")
 def joint_return_periods(
     copula: Archimedean, points: ArrayLike, *, per_year: float = 1.0
 ) -> dict[str, np.ndarray]:
-    """Exact return periods in years, by definition, of points (..., dimensions) of probability."""
+    """Exact return periods in years, keyed "or", "kendall" and "and".
+
+    Args:
+        copula: Joins the variables.
+        points: (..., dimensions) probabilities of not being exceeded.
+        per_year: The rate of events.
+    """
     points = np.asarray(points, dtype=float)
     level = copula.cdf(points)
     everything = 1 + sum(

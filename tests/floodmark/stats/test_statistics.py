@@ -17,10 +17,10 @@ from floodmark.events import (
     scaled_ranks,
     tail_dependence,
 )
-from floodmark.events.archimedean import fit_archimedean
-from floodmark.events.dependence import chi_measures
-from floodmark.events.margins import Tail
-from floodmark.events.return_periods import JointFrequency
+from floodmark.stats.archimedean import fit_archimedean
+from floodmark.stats.joint_periods import JointFrequency
+from floodmark.stats.scales import chi_measures
+from floodmark.stats.tails import Tail
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.0, 0.3])
