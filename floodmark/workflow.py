@@ -123,8 +123,8 @@ def tell(
 ) -> Findings | None:
     """Take a table of damages for events that were asked for, and write the answer so far.
 
-    Returns None while there are too few runs for an answer. `damages` is asked.csv, filled in; the
-    other arguments are as for `run`.
+    Returns None while there are too few runs for an answer. `damages` is asked.csv, filled in;
+    `study`, `out`, `seed` and `report` are as for `run`.
     """
     folder = Path(out)
     inputs, agenda, by_hand = _read_for_hand(study, folder, seed)

@@ -48,7 +48,7 @@ class Assets(NamedTuple):
 
 
 def pack_curves(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> CurveTable:
-    """Join depth-damage curves, each given as rising depths in metres and damaged fractions."""
+    """Join depth-damage `curves`, each as rising depths in metres and damaged fractions."""
     points, spans, buckets = [], [], []
     point_count = bucket_count = 0
     for depths, fractions in curves:
@@ -68,7 +68,7 @@ def pack_curves(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> CurveTable:
 
 
 def losses(level_m: ArrayLike, assets: Assets, curves: CurveTable) -> Floats:
-    """Loss of each building, from the water level at each site (NaN where dry)."""
+    """Loss of each of `assets` by its `curves`, from `level_m` at each site (NaN where dry)."""
     rows = np.arange(len(assets.site))
     return summed_losses(np.asarray(level_m)[None], assets, curves, rows[:, None], len(rows))[0]
 

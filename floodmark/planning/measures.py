@@ -37,7 +37,7 @@ class Measure:
     files: tuple[Path, ...] = ()
 
     def applied_to(self, damage: DamageModel) -> DamageModel:
-        """The buildings after the works.
+        """The buildings of `damage` after the works.
 
         The tide's allowance stays as it was, so that with and without differ by the measure alone.
         """

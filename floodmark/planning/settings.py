@@ -65,6 +65,7 @@ class FutureSettings(Section):
 
     @property
     def title(self) -> str:
+        """The name, or else the changes in words."""
         changes = [
             f"sea {self.sea_level_rise_m:+g} m" if self.sea_level_rise_m else "",
             f"rain ×{self.rain_factor:g}" if self.rain_factor != 1 else "",

@@ -22,7 +22,7 @@ class Findings(Result):
 
     @classmethod
     def of(cls, result: Result, plan: Plan) -> Self:
-        """Join a result and its plan."""
+        """Join a `result` and its `plan`."""
         known = {part.name: getattr(result, part.name) for part in fields(Result)}
         known["notes"] = tuple(dict.fromkeys((*result.notes, *plan.notes)))
         return cls(**known, plan=plan)
@@ -32,7 +32,7 @@ class Findings(Result):
         return {**super().summary(), "planning": self.plan.summary()}
 
     def plot(self, name: str = "risk_curve") -> Figure:
-        """One of risk_curve, convergence, events, map, exceedance, futures and measures."""
+        """The plot `name`: risk_curve, convergence, events, map, exceedance, futures, measures."""
         if name not in PLOTS:
             raise ValueError(f"There is no plot '{name}'. {suggestion(name, PLOTS)}")
         if (figure := PLOTS[name](self, self.plan)) is None:

@@ -44,7 +44,7 @@ class RiskCurve:
         return float(1 / self.rates_per_year[0])
 
     def damage_at(self, return_periods_years: ArrayLike) -> Floats:
-        """Damage of each return period; zero for one shorter than the time between events."""
+        """Damage at `return_periods_years`; zero if shorter than the time between events."""
         rank = rank_at(self._reached_per_year, return_periods_years)
         return np.append(self.damages, 0.0)[rank]
 
@@ -54,7 +54,7 @@ class RiskCurve:
         return np.append(0.0, self._reached_per_year)[above]
 
     def notes(self, return_periods_years: ArrayLike) -> tuple[str, ...]:
-        """A warning for return periods that the catalogue is too small to resolve."""
+        """A warning for `return_periods_years` that the catalogue is too small to resolve."""
         periods = np.atleast_1d(return_periods_years)
         beyond = periods[periods > self.longest_period_years * (1 + 1e-9)]
         if not beyond.size:

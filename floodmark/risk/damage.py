@@ -74,16 +74,16 @@ class DamageModel:
         return (*self._own_notes, *self._tide_notes())
 
     def damages(self, peak_level_m: ArrayLike) -> Floats:
-        """Damage of each output, from peak levels on the grid (NaN where dry)."""
+        """Damage of each output, from the map `peak_level_m`."""
         levels = self.site_levels(peak_level_m)[None]
         return self.site_damages(levels, self._groups, len(self.outputs))[0]
 
     def building_damages(self, peak_level_m: ArrayLike) -> Floats:
-        """Damage of each of `buildings`."""
+        """Damage of each of `buildings`, from the map `peak_level_m`."""
         return self.site_building_damages(self.site_levels(peak_level_m))
 
     def allowing_for_tide(self, calm_peak_level_m: ArrayLike) -> "DamageModel":
-        """This model with the tide rule, given the peak levels of an ordinary high tide.
+        """This model with the tide rule, given `calm_peak_level_m` of an ordinary high tide.
 
         A building that such a tide damages stands on piles, or is misplaced by coarse data: nobody
         pays that damage twice a day. The rule "excess" counts only a storm's damage above it,
@@ -92,7 +92,7 @@ class DamageModel:
         return self.with_calm_sites(self.site_levels(calm_peak_level_m))
 
     def site_levels(self, peak_level_m: ArrayLike) -> Floats:
-        """The level in each of `cells`."""
+        """The map `peak_level_m` in each of `cells`."""
         levels = np.asarray(peak_level_m)
         if levels.shape not in (self.grid.shape, (self.grid.shape[0] * self.grid.shape[1],)):
             raise ValueError(f"the levels have shape {levels.shape}, the grid {self.grid.shape}")
@@ -101,21 +101,24 @@ class DamageModel:
     def site_damages(
         self, site_level_m: ArrayLike, groups: ArrayLike | None = None, count: int = 1
     ) -> Floats:
-        """Damages (events, count) from levels (events, sites): the total, or a `grouping`."""
+        """Damages (events, `count`) from `site_level_m` (events, sites).
+
+        They are the total, or the sums over the `groups` of a `grouping`.
+        """
         members = self._groups[:, :1] if groups is None else groups
         return summed_losses(site_level_m, self.assets, self._curves, members, count)
 
     def site_building_damages(self, site_level_m: ArrayLike) -> Floats:
-        """Damage of each of `buildings`, from levels (sites,)."""
+        """Damage of each of `buildings`, from `site_level_m` (sites,)."""
         return losses(site_level_m, self.assets, self._curves)
 
     def water_above_floor_m(self, site_level_m: ArrayLike) -> Floats:
-        """For each building; negative below the floor, and NaN where it stays dry."""
+        """For each building, from `site_level_m`; negative below the floor, NaN where dry."""
         level_m = np.asarray(site_level_m)[self.assets.site]
         return np.where(level_m > self.assets.wet_above_m, level_m - self.assets.floor_m, np.nan)
 
     def grouping(self, *by: str) -> tuple[tuple[str, ...], Indices]:
-        """Names of sums ("total", "zone:...", "class:..."), and those each building adds to."""
+        """Names of the total and of the sums `by` "zones" or "classes", and each building's."""
         names, columns = ["total"], [np.zeros(len(self.buildings), dtype=np.int64)]
         for kind in dict.fromkeys(by):
             word = {"zones": "zone", "classes": "class"}[kind]
@@ -129,13 +132,13 @@ class DamageModel:
         return tuple(names), np.column_stack(columns)
 
     def with_assets(self, **changes: Any) -> "DamageModel":
-        """A copy with other floors, values or wet levels. Allow for the tide afterwards."""
+        """A copy with `changes` to its `assets`. Allow for the tide afterwards."""
         changed = copy.copy(self)
         changed.assets = self.assets._replace(**changes)
         return changed
 
     def with_calm_sites(self, calm_level_m: Floats) -> "DamageModel":
-        """`allowing_for_tide`, from the levels in `cells`."""
+        """`allowing_for_tide`, from `calm_level_m` in `cells`."""
         tidal = self._tidal_damages(calm_level_m)
         excluded = np.where(tidal > 0, np.inf, 0.0)
         allowance = {"excess": tidal, "exclude": excluded, "keep": np.zeros_like(tidal)}
@@ -165,7 +168,7 @@ class DamageModel:
         return pd.DataFrame({name: data for name, data in columns.items() if data is not None})
 
     def film_effect(self, peak_level_m: ArrayLike) -> tuple[Mask, float]:
-        """The buildings that the thin-film rule spares in one flood, and the damage it removes."""
+        """The buildings that the thin-film rule spares in `peak_level_m`, and the damage saved."""
         levels = self.site_levels(peak_level_m)
         unruled = self.with_assets(wet_above_m=self.buildings.ground_m)
         spared = unruled.site_building_damages(levels) - self.site_building_damages(levels)

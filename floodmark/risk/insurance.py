@@ -17,8 +17,8 @@ _STEPS = 2**18
 class AnnualLosses:
     """The distribution of a year's largest loss (occurrence) and of its summed losses (aggregate).
 
-    Here a return period of T years means a chance of 1/T in a year. The arguments are those of
-    `RiskCurve`. Each method takes return periods in years, above 1, and gives a loss for each.
+    Here a return period of T years means a chance of 1/T in a year. `damages`, `weights` and
+    `events_per_year` are as for `RiskCurve`.
     """
 
     def __init__(
@@ -39,11 +39,11 @@ class AnnualLosses:
         return pd.DataFrame({"event": np.arange(len(self._rates)), **columns})
 
     def occurrence_at(self, return_periods_years: ArrayLike) -> Floats:
-        """The loss that a year's largest event reaches with a chance of 1/T."""
+        """The loss that a year's largest event reaches once in `return_periods_years`."""
         return self._curve.damage_at(-1 / np.log1p(-_chances(return_periods_years)))
 
     def aggregate_at(self, return_periods_years: ArrayLike) -> Floats:
-        """Value at risk: the loss that a year's sum passes with a chance of at most 1/T."""
+        """Value at risk: what a year's sum passes at most once in `return_periods_years`."""
         losses, chance = self._aggregate
         step = np.searchsorted(np.cumsum(chance), 1 - _chances(return_periods_years))
         # A sum is at least its largest term, though the steps may round it a hair below.
@@ -51,7 +51,7 @@ class AnnualLosses:
         return np.maximum(found, self.occurrence_at(return_periods_years))
 
     def tail_value_at(self, return_periods_years: ArrayLike) -> Floats:
-        """Tail value at risk: the mean summed loss of the worst 1/T of years."""
+        """Tail value at risk: the mean summed loss of the worst year in `return_periods_years`."""
         losses, chance = self._aggregate
         at_risk = self.aggregate_at(return_periods_years)
         excess = [chance @ np.maximum(losses - limit, 0) for limit in at_risk.ravel()]
@@ -60,7 +60,7 @@ class AnnualLosses:
     def exceedance_table(
         self, return_periods_years: Sequence[float] = INSURANCE_PERIODS_YEARS
     ) -> pd.DataFrame:
-        """The occurrence loss, value at risk and tail value at risk, by return period."""
+        """Occurrence loss, value at risk and tail value at risk at `return_periods_years`."""
         periods = np.asarray(return_periods_years)
         columns = {
             "return_period_years": periods,

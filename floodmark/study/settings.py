@@ -15,9 +15,11 @@ from floodmark.records import RecordsSettings
 
 class ModelSettings(Section):
     path: InputPath
+    """A SFINCS folder or a model.toml."""
     scheme: Literal["inertial", "godunov"] | None = None
     """None is the model's own."""
     device: Literal["cpu", "cuda"] = "cpu"
+    """Where the solver runs."""
     batch: Annotated[int, Field(ge=1, le=1024)] = 8
     """Events that advance together on a GPU."""
 
@@ -26,10 +28,15 @@ class SimulatorSettings(Section):
     """An outside program in the place of floodmark's solver."""
 
     command: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The program and its arguments, run in each event's folder."""
     files: tuple[InputPath, ...] = ()
+    """Copied into each event's folder."""
     timeout_s: PositiveFloat | None = None
+    """A run that takes longer has failed."""
     retries: Annotated[int, Field(ge=0, le=100)] = 0
+    """Further attempts at a run that fails."""
     cores: PositiveFloat = 1.0
+    """That one run uses, for the budget."""
 
     @field_validator("command", mode="before")
     @classmethod
@@ -46,19 +53,25 @@ class SimulatorSettings(Section):
 
 class LearningSettings(Section):
     method: str = "auto"
+    """The active learning method: auto, treed-alm, gp-alm, mda-linear, random or all."""
     tolerance: float | None = 0.05
     """Written as 0 to spend every run."""
     max_runs: Annotated[int, Field(ge=1)] = 150
+    """The most events to simulate."""
     max_failures: Annotated[int, Field(ge=0)] = 0
+    """Failed runs for which the surrogate may stand in."""
     watch: Literal["first", "all"] = "first"
+    """Whether the first output or all of them must reach the tolerance."""
     return_period_years: Annotated[float, Field(ge=1)] | None = None
     """Also aim at this return period's damage."""
     audit: Annotated[int, Field(ge=0)] = 0
+    """Random events to simulate as a check on the surrogate."""
     coarse_factor: Annotated[int, Field(ge=2, le=16)] | None = None
     """Turns on two fidelities: the coarse grid's cells are this many times as wide."""
     screen: bool = False
     """Spend a few more floods, outside max_runs, to say which drivers matter."""
     record_resamples: Annotated[int, Field(ge=0, le=10_000)] = 100
+    """Bootstrap resamples of the record's years; 0 for no such interval."""
 
     @field_validator("method")
     @classmethod
@@ -94,9 +107,13 @@ class LearningSettings(Section):
 
 class BudgetSettings(Section):
     wall_time_s: PositiveFloat | None = None
+    """Stop after this long."""
     core_hours: PositiveFloat | None = None
+    """Stop before the runs have used this many."""
     money: PositiveFloat | None = None
+    """Stop before the runs have cost this much."""
     price_per_core_hour: PositiveFloat | None = None
+    """Turns core-hours into money."""
 
     @model_validator(mode="after")
     def _money_has_a_price(self) -> Self:
@@ -107,12 +124,16 @@ class BudgetSettings(Section):
 
 class TrackingSettings(Section):
     enabled: bool = True
+    """Whether to log to MLflow."""
     uri: str | None = None
+    """A tracking server; else MLFLOW_TRACKING_URI, else mlflow.db among the results."""
     experiment: Annotated[str, Field(min_length=1, max_length=250)] = "floodmark"
+    """The MLflow experiment's name."""
 
 
 class StudySettings(Section):
     name: Annotated[str, Field(min_length=1, max_length=250)] | None = None
+    """The title of the report."""
     records: RecordsSettings = RecordsSettings()
     events: EventSettings = EventSettings()
     basin: BasinSettings | None = None

@@ -1,3 +1,0 @@
-from tests.floodmark.planning.conftest import planned
-
-__all__ = ["planned"]
