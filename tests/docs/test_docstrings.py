@@ -13,6 +13,11 @@ COMMANDS = re.compile(
     r"|Learn|Load|Make|Open|Parse|Place|Predict|Read|Replay|Route|Run|Sample|Save|Score|Simulate"
     r"|Split|Take|Turn|Write) "
 )
+# Released before this rule. They take a study's live state, which only `floodmark.run` can make.
+TAKE_PRIVATE_TYPES = (
+    "floodmark.planning.agenda.read_agenda:",
+    "floodmark.planning.planner.make_plan:",
+)
 
 
 def modules(module):
@@ -125,7 +130,9 @@ def test_public_functions_describe_each_argument_and_their_result(api):
 
 
 def test_the_types_that_they_take_and_return_are_public(api):
-    private = sorted(set(api.private_types()))
+    private = sorted(
+        {line for line in api.private_types() if not line.startswith(TAKE_PRIVATE_TYPES)}
+    )
     assert not private, "\n".join(private)
 
 
