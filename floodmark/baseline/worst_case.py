@@ -19,6 +19,7 @@ from floodmark.formats.memory import require_memory
 from floodmark.formats.money import money_text
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.formats.rasters import write_raster
+from floodmark.periods import SCENARIO_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
 from floodmark.study.inputs import read_inputs
@@ -26,7 +27,6 @@ from floodmark.study.simulators import choose_simulator
 from floodmark.study.study import Study, open_study
 
 FORMAT = 1
-RETURN_PERIODS_YEARS = (2, 5, 10, 20, 50, 100, 150, 200, 500)
 _MAPPED_YEARS = 100
 _FILES = ("scenarios.csv", "worst_cases.csv", "worst_depth_100y.tif", "surface.json")
 _RESPONSES = ("area_km2", "volume_m3", "damage")
@@ -150,7 +150,7 @@ def _named(route: str, values: Any) -> dict[str, float]:
 
 def _contours(events: EventSet, definition: str) -> dict[int, pd.DataFrame]:
     contours = {}
-    for years in RETURN_PERIODS_YEARS if events.sizes else ():
+    for years in SCENARIO_PERIODS_YEARS if events.sizes else ():
         with suppress(ValueError):  # The events are too rare for this period, or too few.
             contours[years] = events.design_events(
                 years, definition=definition, count=_CONTOUR_EVENTS
@@ -216,7 +216,7 @@ def _catalogue_curves(study: Study) -> tuple[list[RiskCurve], int, tuple[str, ..
         extents = surrogate.fit(points, rows, values, weights=events.weights).prediction
     columns = (*extents.T, learning.learned.prediction[:, 0])
     curves = [RiskCurve(column, events.weights, events.events_per_year) for column in columns]
-    return curves, len(learning.runs), (*learning.notes, *curves[-1].notes(RETURN_PERIODS_YEARS))
+    return curves, len(learning.runs), (*learning.notes, *curves[-1].notes(SCENARIO_PERIODS_YEARS))
 
 
 def _notes(

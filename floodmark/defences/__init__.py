@@ -6,7 +6,7 @@ from floodmark._lazy import lazy_exports
 from floodmark.defences.settings import DefenceSettings
 
 if TYPE_CHECKING:
-    from floodmark.defences.reading import read_defences
+    from floodmark.defences.reading import Defences, read_defences
 
-__all__ = ["DefenceSettings", "read_defences"]
-__getattr__ = lazy_exports(__name__, {"reading": ("read_defences",)})
+__all__ = ["DefenceSettings", "Defences", "read_defences"]
+__getattr__ = lazy_exports(__name__, {"reading": ("Defences", "read_defences")})

@@ -23,6 +23,8 @@ _FILM_M = 0.05
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Defences:
+    """Defences laid over a flood model."""
+
     model: FloodModel
     """With every defence. Unless a storm says otherwise, fragile walls hold and barriers work."""
     failures: tuple[Failure, ...]
@@ -31,15 +33,16 @@ class Defences:
     lines: tuple[str, ...]
 
     def describe(self) -> list[str]:
+        """What was built, in sentences."""
         return list(self.lines)
 
     def in_catalogue(self, events: EventSet, *, seed: int = 0) -> EventSet:
-        """The events, with a driver for each defence that may fail."""
+        """`events`, with a driver for each defence that may fail, drawn with `seed`."""
         return with_failures(events, self.failures, seed)
 
 
 def read_defences(settings: DefenceSettings, model: FloodModel, source: Path) -> Defences:
-    """Lay the defences over a model. Errors name `source`."""
+    """Lay the defences of `settings` over `model`. Errors name `source`."""
     builder = _Builder(model, source)
     for table in ("wall", "barrier", "breach", "pump_district"):
         for k, one in enumerate(getattr(settings, table), 1):

@@ -15,9 +15,11 @@ _Name = Annotated[str, Field(pattern=r"^\w[\w -]*$", max_length=60)]
 
 class Wall(Section):
     line: _Line | InputPath
+    """Points, or a file of lines."""
     crest_m: float | list[float] | str
     """One height, one for each point, or the field of the file that holds it."""
     coefficient: Annotated[float, Field(gt=0, le=2)] = 0.6
+    """Free flow per metre of crest is this × 1.705 × head^1.5."""
 
     @model_validator(mode="after")
     def _crest_fits_line(self) -> Self:
@@ -31,15 +33,21 @@ class Wall(Section):
 
 class Barrier(Section):
     name: _Name
+    """Names its driver in the catalogue."""
     line: _Line
+    """Points across the channel."""
     crest_m: float
     """When closed."""
     sill_m: float | None = None
     """When open; by default the bed."""
     watch: Point
+    """Where the water level that moves it is read."""
     close_above_m: float
+    """It is closed while the watched level is above this."""
     travel_s: NonNegativeFloat = 0.0
+    """How long the crest takes to move."""
     failure_chance: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of storms in which it stays open."""
 
     @model_validator(mode="after")
     def _closing_raises(self) -> Self:
@@ -50,16 +58,23 @@ class Barrier(Section):
 
 class Breach(Section):
     name: _Name
+    """Names its driver in the catalogue."""
     at: Point
+    """It takes the stretch of wall nearest to this point."""
     width_m: PositiveFloat
+    """The length of wall that is lost."""
     sill_m: float | None = None
     """What is left of the wall; by default nothing."""
     from_start: bool = False
+    """It is open in every storm, from the start."""
     above_m: float | None = None
+    """It opens once the watched level passes this."""
     fragility: Annotated[list[Point], Field(min_length=2)] | None = None
     """Water levels, each with the chance that the wall has failed once the water reaches it."""
     watch: Point | None = None
+    """Where the water level that moves it is read."""
     travel_s: NonNegativeFloat = 0.0
+    """How long the crest takes to move."""
 
     @model_validator(mode="after")
     def _one_cause(self) -> Self:
@@ -90,7 +105,9 @@ class Breach(Section):
 
 class PumpDistrict(Section):
     area: Annotated[list[Point], Field(min_length=3)] | InputPath
+    """Points round the ground that ponds, or a file of polygons."""
     capacity_m3_s: PositiveFloat
+    """Shared among the cells of the area."""
     outlet: Point | None = None
     """Without one, the water leaves the model."""
 

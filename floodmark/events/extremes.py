@@ -12,10 +12,10 @@ from floodmark.errors import InputError
 from floodmark.events.drivers import DRIVERS, THRESHOLD_KEYS
 from floodmark.events.hazards import Hazard
 from floodmark.events.settings import EventSettings
+from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.stats.tails import MAX_SHAPE, MIN_PEAKS, Tail, fit_tail, return_level_interval
 from floodmark.stats.thresholds import ThresholdChoice, choose_threshold, gpd_fit_p, threshold_sweep
 
-RETURN_PERIODS_YEARS = (2, 5, 10, 25, 50, 100, 200, 500)
 _TAIL_NAMES = {"gpd": "generalised Pareto", "weibull": "Weibull"}
 
 

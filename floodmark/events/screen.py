@@ -28,6 +28,7 @@ class DriverScreen:
     runs: pd.DataFrame
 
     def describe(self) -> list[str]:
+        """A sentence for each driver."""
         worst = self.runs["damage"].max()
         if worst <= 0:
             return ["No driver causes damage, even at its record."]
@@ -42,6 +43,7 @@ class DriverScreen:
         return lines
 
     def summary(self) -> dict[str, Any]:
+        """`effects`, for JSON."""
         return self.effects.astype(object).where(self.effects.notna(), None).to_dict("index")
 
 

@@ -28,25 +28,43 @@ class MethodSettings(Section):
     """How events are found, fitted and drawn. A value left out depends on `events`."""
 
     events: Literal["windows", "daily", "blocks", "given"] | None = None
+    """What a row of the fit is; by default "windows", or "given" for sparser rows than daily."""
     window_days: int = Field(default=21, ge=1, le=120)
+    """The flood waves that start within this time are one event."""
     peak_gap_days: float = Field(default=10, ge=0, le=120)
+    """Peaks of a site that are closer are one."""
     noise_fraction: float = Field(default=0.01, ge=0, lt=1)
+    """A rise under this share of the site's largest daily change is noise."""
     spread_days: int = Field(default=1, ge=0, le=15)
+    """Peaks at neighbouring gauges are one wave if at most twice this apart."""
     waves: Literal["all", "highest"] = "all"
+    """"highest" keeps only the highest wave of each window."""
     lags: int = Field(default=3, ge=1, le=15)
+    """With daily rows, an event reaches this many days either way."""
     block_days: int = Field(default=5, ge=1, le=120)
+    """The length of a block."""
 
     margins: Literal["laplace", "gumbel"] = "laplace"
+    """The standard scale."""
     margin_quantile: _Quantile | None = None
+    """Where tails start: 0.94, or with daily rows 0.99 for flow and 0.97 for surge."""
     pool_shapes: bool = True
+    """With five or more sites, shrink each tail's shape towards the region's."""
     dependence_quantile: _Quantile | None = None
+    """Above it the dependence is fitted: 0.9, or 0.99 with daily rows."""
     constraints: bool = False
+    """Apply those of Keef, Papastathopoulos and Tawn (2013)."""
     residual_smoothing: float = Field(default=0, ge=0, le=2)
+    """The bandwidth of a kernel round the residuals' normal scores."""
 
     simulation: Literal["all", "extremes"] | None = None
+    """"extremes" leaves out events in which no site is in flood."""
     event_quantile: _Quantile | None = None
+    """Above it a site is in flood: 0.95, or 0.99 with daily rows."""
     site_choice: Literal["model", "observed"] = "model"
+    """Where the share of floods that each site leads comes from."""
     restore_margins: bool = True
+    """Give each site's k-th largest event its fitted k-th rarest size."""
 
     @model_validator(mode="after")
     def _refuse_what_would_be_ignored(self) -> Self:
@@ -73,21 +91,32 @@ class CoastSettings(SeaLevelSettings):
     """[[spatial.coast]]: a tide gauge. `distance_km` is its place along the coast."""
 
     name: str = Field(min_length=1)
+    """Its name in tables and results."""
     distance_km: float | None = None
+    """Its place along the coast."""
 
 
 class PointSettings(Section):
     """[[spatial.point]]: a place without a gauge."""
 
     name: str = Field(min_length=1)
+    """Its name in tables and results."""
     rule: Literal["centroid", "area", "coast"] = "centroid"
+    """How it takes its floods from the gauges."""
     x: float | None = None
+    """Its longitude or easting, for the centroid rule."""
     y: float | None = None
+    """Its latitude or northing."""
     gauges: _Names = ()
+    """The gauges to interpolate; by default the four nearest."""
     area: float | None = Field(default=None, gt=0)
+    """Of its catchment, for the area rule."""
     upstream: _Names = ()
+    """The gauges above it."""
     downstream: str | None = None
+    """The gauge below it."""
     distance_km: float | None = None
+    """Its place along the coast."""
 
     @model_validator(mode="after")
     def _require_what_the_rule_needs(self) -> Self:
@@ -109,15 +138,25 @@ class LossSettings(Section):
     """[spatial.loss]: what a flood costs at each site."""
 
     tables: InputPath | None = None
+    """A table of loss against load or return period, by site."""
     studies: dict[str, InputPath] = Field(default_factory=dict)
+    """The result of a study, for each site that has one."""
     fragility: InputPath | None = None
+    """The chance that each defence fails, against its load."""
     breaches: InputPath | None = None
+    """The loss when defences fail."""
     failures: Literal["sampled", "mean"] = "sampled"
+    """Draw the failures, or take their expected loss."""
     currency: str | None = None
+    """Of the losses."""
     caveat: str | None = None
+    """A sentence printed beside every sum of money."""
     resamples: int = Field(default=100, ge=0, le=10_000)
+    """The size of the bootstrap of years; 0 for no band."""
     resample_years: int = Field(default=1000, ge=100, le=100_000)
+    """Years simulated from each refit."""
     resample_repeats: int = Field(default=1, ge=1, le=1000)
+    """Simulations of each refit."""
 
     @model_validator(mode="after")
     def _require_a_source(self) -> Self:
@@ -134,22 +173,38 @@ class SpatialSettings(MethodSettings):
     """[spatial]. `records` is a wide table, a folder, or a list or table of one file a gauge."""
 
     records: dict[str, InputPath] | Annotated[tuple[InputPath, ...], BeforeValidator(_as_list)] = ()
+    """A wide table, a folder, or a list or table of one file for each gauge."""
     network: InputPath | None = None
+    """A table of `upstream` and `downstream` sites."""
     sites: InputPath | None = None
+    """A table of the sites' positions and catchments."""
     years: int = Field(default=10_000, ge=10, le=10_000_000)
+    """How many years to simulate."""
 
     unit: FlowUnit | None = None
+    """Of flows, results and loss tables. Files that state another are converted."""
     exclude: _Names = ()
+    """Sites to leave out."""
     show: _Names = ()
+    """Sites whose fits the report plots."""
     start: date | None = None
+    """As for any gauge record."""
     end: date | None = None
+    """As for any gauge record."""
     missing_values: Annotated[tuple[float, ...], BeforeValidator(_as_list)] = ()
+    """As for any gauge record."""
     column: str | None = None
+    """As for any gauge record."""
     time_column: str | None = None
+    """As for any gauge record."""
     timezone: ZoneName | None = None
+    """As for any gauge record."""
     day_first: bool | None = None
+    """As for any gauge record."""
     decimal: Literal[".", ","] | None = None
+    """As for any gauge record."""
     sheet: str | None = None
+    """As for any gauge record."""
 
     coast: tuple[CoastSettings, ...] = ()
     point: tuple[PointSettings, ...] = ()
@@ -166,4 +221,5 @@ class SpatialStudy(Section):
     """The part of a study file that `floodmark spatial` reads."""
 
     name: str | None = None
+    """The title of the report."""
     spatial: SpatialSettings

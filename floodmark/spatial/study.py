@@ -58,6 +58,7 @@ class SpatialResult:
         return (*self.input_notes, *(n for part in parts if part is not None for n in part.notes))
 
     def describe(self) -> list[str]:
+        """What was read and found, in sentences."""
         model, rows, count = self.model, self.model.rows, len(self.model.sites)
         shortest, longest = (f"{years:.0f}" for years in (rows.years.min(), rows.years.max()))
         return [

@@ -44,11 +44,11 @@ class Pair:
     tau: float
 
 
+@dataclass(frozen=True, eq=False)
 class Vine:
     """A fitted vine copula."""
 
-    def __init__(self, model: Any) -> None:
-        self._model = model
+    _model: Any
 
     def sample(self, count: int, *, seed: int = 0) -> np.ndarray:
         """(`count`, variables) quasi-random points with uniform margins, scrambled by `seed`."""

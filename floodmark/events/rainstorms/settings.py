@@ -17,9 +17,13 @@ class RainGauge(RainSettings):
     """[[events.storms.gauge]]: a rain record, with a position or else a weight."""
 
     x: float | None = None
+    """Its easting, for Thiessen weights."""
     y: float | None = None
+    """Its northing."""
     crs: str | int | None = None
+    """Of `x` and `y`."""
     weight: PositiveFloat | None = None
+    """Its share of the areal mean, in place of a position."""
 
     @model_validator(mode="after")
     def _placed_or_weighted(self) -> Self:
@@ -34,9 +38,11 @@ class StormSettings(Section):
     durations_h: Annotated[
         tuple[Annotated[int, Field(ge=1, le=240)], ...], Field(min_length=1, max_length=6)
     ] = (1, 2, 3)
+    """Up to six rising durations over which a storm's depth is measured."""
     threshold_mm: Annotated[tuple[PositiveFloat, ...], BeforeValidator(_as_list)] = ()
     """One for each duration, or one for the shortest alone."""
     dry_h: Annotated[int, Field(ge=1, le=720)] | None = None
+    """Dry hours that part two storms; by default 6, or the longest duration."""
     gauge: tuple[RainGauge, ...] = ()
 
     @model_validator(mode="after")
