@@ -1,5 +1,6 @@
 """Flood physics: arrays in, arrays out, in SI units."""
 
+from simulator.atmosphere import Atmosphere
 from simulator.coarsening import coarsen
 from simulator.domain import (
     Culvert,
@@ -29,6 +30,7 @@ PHYSICS_VERSION = 2
 
 __all__ = [
     "PHYSICS_VERSION",
+    "Atmosphere",
     "Culvert",
     "CurveNumber",
     "DeviceError",

@@ -38,6 +38,7 @@ def coarsen(
     return coarsener.domain(subgrid), replace(
         forcing,
         initial_level_m=coarsener.at_lowest(forcing.initial_level_m),
+        initial_flow_m2_s=None,
         rain_columns=coarsener.at_lowest(forcing.rain_columns),
     )
 

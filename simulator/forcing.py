@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simulator.arrays import Floats
+from simulator.atmosphere import Atmosphere
 from simulator.domain import Field, Indices
 
 
@@ -73,11 +74,17 @@ class Forcing:
     """For gridded rain, the column of `rain_m_s` that falls on each cell."""
     wind_stress_pa: Series | None = None
     """Two columns: towards the next column, and towards the next row."""
+    atmosphere: Atmosphere | None = None
+    """Wind and air pressure that vary in space. Its wind adds to `wind_stress_pa`."""
+    initial_flow_m2_s: Floats | None = None
+    """(2, rows, columns) into each cell from the previous column, and from the previous row."""
+    infiltrates: bool = True
+    """False seals the domain's soil for this event."""
 
     def __post_init__(self) -> None:
         if not 0 < self.duration_s < np.inf:
             raise ValueError(f"duration_s is {self.duration_s}; it must be positive")
-        for name in ("level_m", "discharge_m3_s", "rain_m_s", "wind_stress_pa"):
+        for name in ("level_m", "discharge_m3_s", "rain_m_s", "wind_stress_pa", "atmosphere"):
             series = getattr(self, name)
             if series and (series.time_s[0] > 0 or series.time_s[-1] < self.duration_s):
                 raise ValueError(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.arrays import Floats
+from simulator.atmosphere import pack_atmosphere
 from simulator.domain import CurveNumber, Domain, Field, GreenAmpt, Horton
 from simulator.forcing import Forcing, Series, State
 from simulator.frame import NEIGHBOURS, Frame
@@ -19,6 +20,7 @@ from simulator.subgrid import pack_subgrid, volume_at
 
 _FIRST_STEP_M_S = 300.0
 """The first step suits waves this fast. It measures the true pace, and the step soon grows."""
+_THINNEST_FLOWING_M = 0.05
 _CARRIED = ("clock", "water", "losses", "pace", "stride")
 
 
@@ -110,6 +112,8 @@ def pack_event(
     setup = shared["setup"].copy()
     setup["gridded_rain"] = len(rain_columns)
     loss_planes = 3 if setup["drains"][0] else 2 if setup["soil"][0] else 0
+    if not forcing.infiltrates:
+        setup["soil"] = layout.NO_SOIL
 
     def series(name: str, columns: int) -> Floats:
         return _table(name, getattr(forcing, name), columns, start_s, forcing.duration_s)
@@ -119,6 +123,7 @@ def pack_event(
     rains = series("rain_m_s", rain_count)
     run = Arrays(
         **shared | {"setup": setup},
+        **pack_atmosphere(forcing.atmosphere, domain, start_s),
         clock=np.zeros(1, layout.CLOCK),
         water=frame.planes(scheme.planes + (2 if setup["smoothing"][0] else 0)),
         losses=frame.planes(loss_planes),
@@ -146,6 +151,8 @@ def pack_event(
         _resume(run, state, scheme)
     else:
         _fill(run, domain, scheme, forcing.initial_level_m)
+        if forcing.initial_flow_m2_s is not None:
+            _set_flowing(run, frame, scheme, forcing.initial_flow_m2_s)
     _start_records(run, scheme, start_s)
     run.clock["stop"] = start_s + forcing.duration_s
     return run
@@ -183,6 +190,19 @@ def _fill(run: Arrays, domain: Domain, scheme: Scheme, level_m: Field | None) ->
         wet = stage > 0
         volume_m = volume_at(domain.subgrid, wet.ravel(), stage[wet, None])
         frame.view(run.water[layout.DEPTH])[wet] = volume_m[:, 0]
+
+
+def _set_flowing(run: Arrays, frame: Frame, scheme: Scheme, flow_m2_s: Floats) -> None:
+    if flow_m2_s.shape != (2, *frame.shape) or not np.isfinite(flow_m2_s).all():
+        raise ValueError("initial_flow_m2_s needs two finite values for each cell")
+    for axis, onward in enumerate((1, frame.width)):
+        flow = run.water[layout.FLOW + axis]
+        frame.view(flow)[:] = flow_m2_s[axis]
+        flow[run.ground[layout.FRICTION + axis] < 0] = 0  # walls, boundaries and weirs
+        if scheme is GODUNOV:  # which keeps velocities, in the cells
+            depth_m = run.water[layout.DEPTH]
+            mean = 0.5 * (flow + np.roll(flow, -onward))
+            flow[:] = np.where(depth_m > _THINNEST_FLOWING_M, mean / (depth_m + 1e-9), 0)
 
 
 def _resume(run: Arrays, state: State, scheme: Scheme) -> None:

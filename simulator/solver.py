@@ -123,8 +123,11 @@ class _Solver:
         def rain_layout(one: Forcing) -> Any:
             return one.rain_m_s and one.rain_columns is not None and one.rain_m_s.values.shape[1]
 
+        def lattice(one: Forcing) -> Any:
+            return one.atmosphere and one.atmosphere.pressure_pa.shape[1:]
+
         size = max(min(_MOST_GPU_CELLS // self._domain.bed_m.size, 1024), 1) if self._on_gpu else 1
-        for _, group in groupby(forcings, lambda one: rain_layout(one) or 0):
+        for _, group in groupby(forcings, lambda one: (rain_layout(one) or 0, lattice(one))):
             alike = list(group)
             yield from (alike[k : k + size] for k in range(0, len(alike), size))
 

@@ -7,6 +7,7 @@ MUSCL-Hancock with minmod slopes, HLLC fluxes and implicit friction. Faces follo
 momentum are kept less the pressure on their own side, so still water is exactly zero at any depth.
 """
 
+from simulator.kernels.atmosphere import air_push
 from simulator.kernels.inertial import add_water
 from simulator.kernels.layout import (
     ACTIVE,
@@ -222,6 +223,8 @@ def _momentum(run: Arrays, axis: int, i: int, depth_m: Real) -> Real:
     force = push * setup.per_size[axis] + carried * setup.per_size[other]
     force = force + turning * half_depth * load(water, HALF_VELOCITY + other, i)
     force = force + clock.wind[axis] * wind_share(half_depth)
+    if len(run.air):
+        force = force + air_push(run, axis, i, half_depth)
     return depth_m * load(water, VELOCITY + axis, i) + clock.step * force
 
 

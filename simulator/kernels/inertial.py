@@ -7,6 +7,7 @@ along the face too. The surface slope looks a little ahead in time, which damps 
 long and leaves steady flow as it is.
 """
 
+from simulator.kernels.atmosphere import air_push
 from simulator.kernels.layout import (
     ACTIVE,
     BLOCK,
@@ -98,6 +99,8 @@ def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) ->
     push = (GRAVITY_M_S2 * setup.per_size[axis]) * depth * drop + turning * along
     if clock.wind[axis] != 0.0:
         push = push + clock.wind[axis] * wind_share(depth)
+    if len(run.air):
+        push = push + 0.5 * (air_push(run, axis, i - back, depth) + air_push(run, axis, i, depth))
     if setup.smoothing > 0.0:
         push = push + clock.smoothing * _diffusion(run, axis, i, back, flow)
     step_s = face_step(run, i, i - back, depth, clock.step * stride)

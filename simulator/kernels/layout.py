@@ -47,6 +47,11 @@ SOAKED, WETNESS, DRAINED = 0, 1, 2
 DRAIN_RATE = 3
 NO_SOIL, CURVE_NUMBER, HORTON, GREEN_AMPT = range(4)
 
+# Planes of `air`, per density of water: these of one frame, then those of the next.
+STRESS, PRESSURE_SLOPE, AIR_FIELDS = 0, 2, 4
+# Planes of `air_nodes`: the lattice node before a cell, and how far the cell is towards the next.
+NODE, NODE_SHARE = 0, 1
+
 # Kinds of edge (a face with a rule of its own) and of link (a path between two cells).
 LEVEL, DISCHARGE, FREE_FALL, NORMAL_DEPTH, WEIR = range(5)
 PUMP, CULVERT, GATE = range(3)
@@ -98,6 +103,7 @@ CLOCK = _record(
     running="i4",
     unstable="i4",
 )
+AIR = _record(frame="i4", frames="i4", stale="i4", share="f4", width="f4")
 EDGE = _record(
     face="i8",
     bed="f8",  # beyond a boundary
@@ -162,12 +168,17 @@ class Arrays(NamedTuple):
     discharge_now: Any
     rain_now: Any
     rain_total: Any
+    air: Any
+    air_now: Any
     samples: Any  # gauge readings: the latest round's, then one for each sample time
     levels: Any  # from here on, read only; series have time in their first column
     discharges: Any
     winds: Any
     rains: Any  # the last column is the largest of the others
     rain_columns: Any
+    air_nodes: Any
+    air_frames: Any  # a row of nodes for each field of each frame
+    air_times: Any
     sample_times: Any
 
 

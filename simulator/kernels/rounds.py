@@ -11,6 +11,7 @@ from typing import Any
 
 from numpy import float32, float64
 
+from simulator.kernels.atmosphere import choose_frame, refresh_air
 from simulator.kernels.edges import advance_edge, share_discharges
 from simulator.kernels.inertial import (
     advance_cell,
@@ -119,6 +120,8 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
     for axis in range(2):
         impulse = integral(run.winds, axis, clock.time, end_s)
         clock.wind[axis] = impulse / (end_s - clock.time) / WATER_DENSITY_KG_M3
+    if len(run.air):
+        choose_frame(run, 0.5 * (clock.time + end_s))
     watch = clock.longest_stride == 1 or clock.rounds % _CALM_WATCH_ROUNDS == 0
     watch = watch or end_s - clock.watched > _LONGEST_UNWATCHED_S
     clock.watch_span = end_s - clock.watched if watch or end_s >= clock.stop else 0.0
@@ -175,6 +178,8 @@ def rain_column(run: Arrays, column: int, step: int) -> None:
 
 
 def runoff_cells(run: Arrays, i: int, step: int) -> None:
+    if run.air_now[0].stale:
+        refresh_air(run, i)
     if has_runoff(run):
         advance_runoff(run, i)
 

@@ -54,6 +54,12 @@ def everything(scale):
         rain_m_s=Series([0, 90, 200], MM_H * np.array([[10, 90], [50, 20], [0, 0]])),
         rain_columns=np.indices(bed.shape)[1] // scale % 2,
         wind_stress_pa=Series.constant([0.5, -0.2], 200),
+        atmosphere=sim.Atmosphere(
+            time_s=np.array([0, 20, 200]),
+            spacing_m=(120, 160),
+            stress_pa=np.random.default_rng(3).normal(0, 0.5, (3, 2, 2, 3)),
+            pressure_pa=np.random.default_rng(4).normal(0, 50, (3, 2, 3)),
+        ),
     )
     return domain, forcing
 
