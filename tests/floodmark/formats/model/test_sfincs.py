@@ -186,7 +186,7 @@ def test_both_subgrid_layouts_of_flat_cells_give_the_plain_flood(model, tmp_path
 @pytest.mark.parametrize(
     ("files", "keys", "message"),
     [
-        ({"spwfile": ""}, {}, "key 'spwfile': floodmark lacks this"),
+        ({"bzifile": ""}, {}, "key 'bzifile': floodmark lacks this"),
         ({}, {"snapwave": 1}, "key 'snapwave': floodmark lacks this"),
         ({}, {"crsgeo": 1}, "key 'crsgeo'"),
         ({}, {"maning": 0.1}, "Did you mean 'manning'"),
@@ -196,7 +196,7 @@ def test_both_subgrid_layouts_of_flat_cells_give_the_plain_flood(model, tmp_path
         ({}, {"nmax": 5}, "another grid"),
         ({}, {"depfile": r"D:\model\s.dep"}, "Windows drive"),
         ({}, {"depfile": "s.msk"}, "bytes"),
-        ({}, {"tstop": "20200101 030000"}, "covers -3600 to 3600 s .* 0 to 7200 s"),
+        ({}, {"tref": "20191231 000000"}, "covers -90000 to -82800 s .* 0 to 3600 s"),
         ({"bzsfile": "0 1\n9000 1\n"}, {}, "line 1: it has 2 numbers, where 3"),
         ({"depfile": -9999}, {}, "cell m = 1, n = 1"),
         ({"precipfile": "0 -999\n9000 1\n"}, {}, "line 1: -999"),
@@ -210,7 +210,7 @@ def test_what_cannot_be_followed_is_refused(model, files, keys, message):
         model(files, **keys)
 
 
-@pytest.mark.parametrize("key", ["advection", "viscosity", "spinup_meteo", "slopelim", "zzz"])
+@pytest.mark.parametrize("key", ["advection", "viscosity", "waveage", "slopelim", "zzz"])
 def test_what_is_not_followed_is_named(model, key):
     assert model().notes == ()
     assert key in model(**{key: 1}).notes[0]
