@@ -18,6 +18,7 @@ from floodmark.runs.bundle import Bundle
 from floodmark.runs.exchange import Exchange
 from floodmark.runs.job import Job, Run, Workspace
 from floodmark.runs.keys import digest
+from floodmark.runs.proof import Shore
 
 _LOG_TAIL_BYTES = 1_000_000
 _POLL_S = 0.1
@@ -31,6 +32,8 @@ class CommandSimulator:
     outside_digests: tuple[str, ...]
     """Of the files it needs from beyond the study's folder, which stay where they are."""
     exchange: Exchange
+    shore: Shore | None = None
+    """Where its maps must show the sea that it was given, unless the exchange proves that."""
     timeout_s: float | None = None
     retries: int = 0
     cores: float = 1.0
@@ -60,6 +63,8 @@ class CommandSimulator:
             log += f"== {run.failure or 'finished'}\n"
             if run.failure is None or site.cancelled.is_set():
                 break
+        if self.shore and run.levels_m is not None:
+            run = replace(run, warnings=self.shore.warnings(run.levels_m, job.storm.level_m))
         seconds = time.monotonic() - started
         return replace(run, log=log, seconds=seconds, core_seconds=seconds * self.cores)
 

@@ -11,6 +11,7 @@ import numpy as np
 from floodmark.errors import RunError
 from floodmark.runs.job import Job, Run, Workspace, checked_damages, checked_levels
 from floodmark.runs.keys import digest
+from floodmark.runs.proof import Shore
 
 if TYPE_CHECKING:
     from floodmark.events import Storm
@@ -25,6 +26,8 @@ class FunctionSimulator:
     """Stands for the function in keys: no digest can see all that Python code depends on."""
     map_shape: tuple[int, int] | None
     """Of the peak levels that it returns; None where it returns damages."""
+    shore: Shore | None = None
+    """Where its maps must show the sea that it was given."""
     batch: int = 1
 
     @property
@@ -44,7 +47,9 @@ class FunctionSimulator:
             if self.map_shape is None:
                 run = Run(damages=checked_damages(answer))
             else:
-                run = Run(levels_m=checked_levels(np.asarray(answer, float), self.map_shape))
+                levels_m = checked_levels(np.asarray(answer, float), self.map_shape)
+                doubts = self.shore.warnings(levels_m, job.storm.level_m) if self.shore else ()
+                run = Run(levels_m=levels_m, warnings=doubts)
         except RunError as error:
             run = Run(failure=str(error))
         except Exception as error:

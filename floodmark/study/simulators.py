@@ -14,6 +14,7 @@ from floodmark.runs.command import CommandSimulator
 from floodmark.runs.exchange import DamageExchange, Exchange, LevelExchange
 from floodmark.runs.function import Function, FunctionSimulator
 from floodmark.runs.job import Simulator
+from floodmark.runs.proof import Shore
 from floodmark.runs.sfincs import SfincsExchange, is_sfincs
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.inputs import Inputs
@@ -36,7 +37,8 @@ def choose_simulator(
                 "that name, so give a new one whenever the function would give other answers."
             )
         shape = model.map_grid.shape if model and inputs.exposure else None
-        return FunctionSimulator(function=function, name=function_id, map_shape=shape)
+        shore = Shore.of(model) if model else None
+        return FunctionSimulator(function=function, name=function_id, map_shape=shape, shore=shore)
     if settings.simulator:
         return _command(inputs, settings.simulator)
     if not (model and settings.model):
@@ -92,6 +94,7 @@ def _command(inputs: Inputs, settings: SimulatorSettings) -> CommandSimulator:
             if file.is_file()
         ),
         exchange=exchange_for(inputs),
+        shore=Shore.of(inputs.model) if inputs.model and not is_sfincs(inputs.model) else None,
         timeout_s=settings.timeout_s,
         retries=settings.retries,
         cores=settings.cores,

@@ -1,6 +1,8 @@
 """The files that SFINCS is given and gives back. FLOODMARK_SFINCS names a real one to run."""
 
 import os
+from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -60,9 +62,9 @@ def test_the_copy_holds_the_event_and_the_original_is_untouched(beach, tmp_path)
     assert forcing.discharge_m3_s.at(7200) == pytest.approx([0.2])
 
 
-def write_map(folder, status, peak=None):
+def write_map(folder, status, peak=None, **more):
     peak = np.arange(160.0).reshape(1, 8, 20) / 100 if peak is None else peak
-    variables = {"zsmax": (("timemax", "n", "m"), peak), "status": ("runtime", [status])}
+    variables = {"zsmax": (("timemax", "n", "m"), peak), "status": ("runtime", [status])} | more
     encoding = {name: {"_FillValue": -99999.0, "dtype": "f4"} for name in variables}
     xr.Dataset(variables).to_netcdf(folder / "sfincs_map.nc", encoding=encoding)
 
@@ -92,9 +94,57 @@ def test_an_absent_or_cut_map_is_a_failure(beach, tmp_path):
         exchange.read(tmp_path, "")
 
 
+def to_netcdf(beach):
+    """Give the beach's sea and river as NetCDF, which SFINCS prefers to a text boundary."""
+    time = {"time": ("time", [0, 9000], {"units": "minutes since 2020-01-01 00:00:00"})}
+    place = {"x": ("stations", [500825.0]), "y": ("stations", [3500225.0])}
+    for name, value in (("zs", 1.9), ("discharge", 0.2)):
+        values = {name: (("time", "stations"), [[value]] * 2)}
+        xr.Dataset(values, time | place).to_netcdf(beach / f"{name}.nc")
+    text = (beach / "sfincs.inp").read_text().replace("srcfile = sfincs.src\n", "")
+    keys = "netbndbzsbzifile = zs.nc\nnetsrcdisfile = discharge.nc\n"
+    (beach / "sfincs.inp").write_text(text + keys)
+
+
+def test_netcdf_series_give_way_to_the_storm(beach, tmp_path):
+    to_netcdf(beach)
+    storm = replace(STORM, river_m3_s=np.array([1.0, 9, 1]))
+    SfincsExchange(read_model(beach)).write(Job("event 1", {}, storm), tmp_path / "copy")
+    assert ".nc" not in (tmp_path / "copy/sfincs.inp").read_text()
+    copy = read_model(tmp_path / "copy")
+    assert (copy.forcing.level_m.at(7200), copy.forcing.discharge_m3_s.at(7200)) == ([1.5], [9])
+    assert copy.domain.sources[0].cells == read_model(beach).domain.sources[0].cells
+
+
+@pytest.mark.parametrize(
+    ("sea_m", "rain_m", "echo", "cause"),
+    [
+        (1.5, 0.08, "none", None),
+        (1.9, 0.08, "none", "event.bzs peaks at 1.50 m, and its boundary at 1.90 m"),
+        (1.4, 0.08, "none", "boundary at 1.40 m"),
+        (1.5, 0.0, "none", "80.0 mm of rain, and 0.0 mm fell"),
+        (1.5, 0.08, "own.nc", "its netsrcdisfile was 'own.nc'"),
+    ],
+)
+def test_a_run_must_show_the_forcing_it_was_given(beach, tmp_path, sea_m, rain_m, echo, cause):
+    exchange, folder = SfincsExchange(read_model(beach)), tmp_path / "copy"
+    exchange.write(Job("event 1", {}, STORM), folder)
+    cells = np.ones((1, 8, 20))
+    more = {
+        "cumprcp": (("timemax", "n", "m"), rain_m * cells),
+        "inp": ((), 0, {"netsrcdisfile": echo}),
+    }
+    write_map(folder, 0.0, sea_m * cells, **more)
+    with pytest.raises(RunError, match=cause) if cause else nullcontext():
+        assert exchange.read(folder, "").levels_m[0, 1] == 1.5
+
+
 @pytest.mark.slow
 @pytest.mark.skipif("FLOODMARK_SFINCS" not in os.environ, reason="FLOODMARK_SFINCS is not set")
-def test_a_study_on_sfincs_agrees_with_one_on_our_solver(beach, tmp_path):
+@pytest.mark.parametrize("netcdf", [False, True])
+def test_a_study_on_sfincs_agrees_with_one_on_our_solver(beach, tmp_path, netcdf):
+    if netcdf:
+        to_netcdf(beach)
     surges = pd.DataFrame({"surge_m": np.linspace(0.3, 1.2, 4), "tide_m": 0.6, "rain_mm": 60.0})
     surges.to_csv(tmp_path / "events.csv", index=False)
     houses = {"x": 500000 + np.arange(625, 900, 50), "y": 3500075, "floor_height_m": 0.0}

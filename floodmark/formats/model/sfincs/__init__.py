@@ -18,16 +18,19 @@ from floodmark.formats.model.sfincs.files import (
     read_polylines,
     text_lines,
 )
+from floodmark.formats.model.sfincs.restart import read_restart
 from floodmark.formats.model.sfincs.settings import Settings
+from floodmark.formats.model.sfincs.soil import read_infiltration
 from floodmark.formats.model.sfincs.subgrid import read_subgrid
+from floodmark.formats.model.sfincs.weather import Weather
 from floodmark.formats.rasters import read_raster
-from floodmark.model.flood_model import M_S_PER_MM_H, FineTerrain, FloodModel
+from floodmark.model.flood_model import FineTerrain, FloodModel
 from floodmark.model.placing import Placer
 from simulator.domain import Boundary, Field, Infiltration, Subgrid
 from simulator.geometry import faces_between
 
 _INNER, _LEVEL, _OUTFLOW = 1, 2, 3
-_INCH_M = 0.0254
+_FAR_GRIDS = 10
 _Link = simulator.Pump | simulator.Culvert | simulator.Gate
 
 
@@ -52,14 +55,15 @@ class _Reader:
             self._bed_m, self._subgrid = read_subgrid(settings.file("sbgfile"), self._maps, area_m2)
         else:
             self._bed_m = self._maps.read("depfile")
-        self._drivers = Drivers(settings, self._grid)
+        self._drivers = Drivers(settings)
 
     def _placer(self, path: Path) -> Placer:
         return Placer(path, self._grid, self._mask == _INNER)
 
     def model(self) -> FloodModel:
         settings, drivers = self._settings, self._drivers
-        boundaries, level_m = self._boundaries()
+        weather = Weather(settings, drivers, self._grid, self._mask == _INNER)
+        boundaries, level_m = self._boundaries(weather)
         sources, discharge_m3_s = self._sources()
         latitude = settings.number("latitude", 0) if settings.switch("coriolis", True) else 0
         if settings.switch("advection", True):
@@ -69,7 +73,7 @@ class _Reader:
             )
         # Subgrid tables have the threshold built in.
         threshold_m = 0 if self._subgrid else settings.number("huthresh", 0.05, least=0)
-        rain_m_s, rain_columns = drivers.rain(self._mask == _INNER)
+        air = weather.forcing()
         terrain = self._fine_terrain()
         domain = simulator.Domain(
             bed_m=self._bed_m,
@@ -80,25 +84,27 @@ class _Reader:
             sources=sources,
             weirs=self._weirs(),
             links=self._links(),
-            infiltration=self._infiltration(),
+            infiltration=read_infiltration(settings, self._maps, self._bed_m),
             subgrid=self._subgrid,
             gauges=self._gauges(),
             coriolis_per_s=coriolis_per_s(latitude, self._grid.axes),
             smoothing=self._smoothing(),
             dry_depth_m=max(threshold_m, 1e-4),
         )
+        initial_level_m, initial_flow_m2_s = self._initial_state()
         forcing = simulator.Forcing(
             duration_s=drivers.duration_s,
-            initial_level_m=self._initial_level_m(),
+            initial_level_m=initial_level_m,
+            initial_flow_m2_s=initial_flow_m2_s,
             level_m=level_m,
             discharge_m3_s=discharge_m3_s,
-            rain_m_s=rain_m_s,
-            rain_columns=rain_columns,
-            wind_stress_pa=drivers.wind(),
+            infiltrates=self._infiltrates(domain.infiltration, air["rain_m_s"]),
+            **air,
         )
+        wet_m = 0.01 if settings.switch("storetwet", False) else simulator.Recording.wet_depth_m
         recording = simulator.Recording(
             gauge_interval_s=settings.number("dthisout", 600, least=0) or None,
-            wet_depth_m=settings.number("twet_threshold", 0.05, least=1e-6),
+            wet_depth_m=settings.number("twet_threshold", wet_m, least=1e-6),
         )
         return FloodModel(
             path=settings.path,
@@ -141,10 +147,21 @@ class _Reader:
             raise settings.error("theta", "this cannot be used", "Give a value from 0.9 to 1")
         return share
 
-    def _initial_level_m(self) -> Field:
-        if "inifile" in self._settings:
-            return self._maps.read("inifile", least=-np.inf)
-        return self._settings.number("zsini", 0)
+    def _initial_state(self) -> tuple[Field, Floats | None]:
+        settings = self._settings
+        key = settings.first_of("rstfile", "inifile")
+        if key == "rstfile":
+            return read_restart(settings.file(key), self._maps, settings.notes)
+        return self._maps.read(key, least=-np.inf) if key else settings.number("zsini", 0), None
+
+    def _infiltrates(self, soil: Infiltration | None, rain: simulator.Series | None) -> bool:
+        if rain or soil is None or isinstance(soil, simulator.CurveNumber):  # which takes only rain
+            return True
+        self._settings.notes.append(
+            "The model's own event has no rain, so as in SFINCS its soil takes no water. "
+            "Add a precipfile of zeros to change that. In the storms of a study it does."
+        )
+        return False
 
     def _manning(self) -> Field:
         settings = self._settings
@@ -155,12 +172,12 @@ class _Reader:
         on_land = self._bed_m > settings.number("rgh_lev_land", 0)
         return np.where(on_land, land if land >= 0 else usual, sea if sea >= 0 else usual)
 
-    def _boundaries(self) -> tuple[tuple[Boundary, ...], simulator.Series | None]:
+    def _boundaries(self, weather: Weather) -> tuple[tuple[Boundary, ...], simulator.Series | None]:
         inner, settings = self._mask == _INNER, self._settings
         outflow, sea = (faces_between(inner, self._mask == kind) for kind in (_OUTFLOW, _LEVEL))
         boundaries: list[Boundary] = [simulator.OutflowBoundary(outflow)] if len(outflow) else []
         if not len(sea):
-            if "bzsfile" in settings:
+            if "bzsfile" in settings or "netbndbzsbzifile" in settings:
                 settings.notes.append("No cell has mask 2, so the boundary levels were not used.")
             return tuple(boundaries), None
         points, levels = self._drivers.levels()
@@ -169,18 +186,44 @@ class _Reader:
         # Each cell blends its two nearest points by inverse distance.
         nearest = np.argsort(away, axis=1)[:, [0, min(1, len(points) - 1)]]
         first, second = np.take_along_axis(away, nearest, axis=1).T
-        used, columns = np.unique(nearest, return_inverse=True)
         weight = first / np.maximum(first + second, 1e-9)
-        boundaries.append(simulator.LevelBoundary(sea, columns[:, 0], columns[:, 1], weight))
-        return tuple(boundaries), simulator.Series(levels.time_s, levels.values[:, used])
+        if (rise := weather.inverse_barometer(*self._grid.centres(sea.cells))) is None:
+            used, columns = np.unique(nearest, return_inverse=True)
+            boundaries.append(simulator.LevelBoundary(sea, columns[:, 0], columns[:, 1], weight))
+            levels = simulator.Series(levels.time_s, levels.values[:, used])
+        else:  # the pressure differs from face to face, so each gets a column
+            time_s = np.union1d(levels.time_s, rise.time_s)
+            level_m = (levels.at(time_s)[:, nearest] * np.c_[1 - weight, weight]).sum(axis=2)
+            boundaries.append(simulator.LevelBoundary(sea, np.arange(len(sea))))
+            levels = simulator.Series(time_s, level_m + rise.at(time_s))
+        return tuple(boundaries), self._drivers.ramped(levels, settings.number("zsini", 0))
 
     def _sources(self) -> tuple[tuple[simulator.Source, ...], simulator.Series | None]:
         if (found := self._drivers.discharges()) is None:
             return (), None
         path, points, flows = found
         placer = self._placer(path)
-        cells = [placer.cell(xy, f"point {k}") for k, xy in enumerate(points, 1)]
-        return tuple(simulator.Source(np.array([cell]), k) for k, cell in enumerate(cells)), flows
+        if self._off_the_grid(points):
+            raise placer.outside("this is not on an active cell", "all points")
+        cells = [placer.find(xy) for xy in points]
+        kept = [k for k, cell in enumerate(cells) if cell is not None]
+        if lost := [k + 1 for k, cell in enumerate(cells) if cell is None]:
+            self._settings.notes.append(
+                f"{path.name}: point {listing(lost)} is on no inner cell, so as in SFINCS its "
+                "water never enters the model."
+            )
+        sources = (simulator.Source(np.array([cells[k]]), n) for n, k in enumerate(kept))
+        return tuple(sources), simulator.Series(
+            flows.time_s, flows.values[:, kept]
+        ) if kept else None
+
+    def _off_the_grid(self, points: Floats) -> bool:
+        """Whether all points are so far away that they must be in another CRS."""
+        column, row = self._grid.position_of(*points.T)
+        away = np.maximum(
+            abs(row / self._grid.shape[0] - 0.5), abs(column / self._grid.shape[1] - 0.5)
+        )
+        return bool((away > _FAR_GRIDS).all())
 
     def _gauges(self) -> dict[str, int]:
         if "obsfile" not in (settings := self._settings):
@@ -201,14 +244,17 @@ class _Reader:
             if key not in self._settings:
                 continue
             placer = self._placer(self._settings.file(key))
+            blocks = read_polylines(placer.source, columns)
             lines = [
                 placer.line(points[:, :2], *points[:, 2:].T)
                 if key == "weirfile"
                 else replace(placer.line(points, 0.0), crest_m=np.inf)
-                for points in read_polylines(placer.source, columns)
+                for points in blocks
             ]
             if lines and not any(map(placer.blocks, lines)):
-                raise placer.outside("none of its lines parts two active cells", "all lines")
+                if self._off_the_grid(np.vstack(blocks)[:, :2]):
+                    raise placer.outside("none of its lines parts two active cells", "all lines")
+                self._settings.notes.append(f"No line in {placer.source.name} parts two cells.")
             weirs += filter(placer.blocks, lines)
         return tuple(weirs)
 
@@ -247,34 +293,3 @@ class _Reader:
         note = "Gates flow as broad weirs here, so their roughness was not used."
         self._settings.notes += [] if note in self._settings.notes else [note]
         return simulator.Gate(inlet, outlet, width_m, sill_m, trigger=trigger)
-
-    def _infiltration(self) -> Infiltration | None:
-        settings = self._settings
-
-        def layer(key: str, scale: float = 1.0) -> Floats:
-            return self._maps.read(key, least=0) * scale
-
-        method = settings.one_of("qinffile", "scsfile", "psifile", "f0file")
-        if (uniform := settings.number("qinf", 0, least=0)) > 0:
-            if method:
-                raise settings.error("qinf", f"qinf and {method} rule each other out", "Keep one")
-            on_land = self._bed_m > settings.number("qinf_zmin", 0)
-            return simulator.Horton(0.0, on_land * uniform * M_S_PER_MM_H, 0.0)
-        if method == "qinffile":
-            return simulator.Horton(0.0, layer(method, M_S_PER_MM_H), 0.0)
-        if method == "scsfile":
-            return simulator.CurveNumber(layer(method, _INCH_M), settings.number("sfacinf", 0.2, 0))
-        if method:
-            settings.notes.append(
-                "The soil takes standing water as well as rain, and does not recover between "
-                "showers. SFINCS differs in this."
-            )
-        if method == "psifile":
-            conductivity = layer("ksfile", M_S_PER_MM_H)
-            return simulator.GreenAmpt(conductivity, layer(method, 0.001), layer("sigmafile"))
-        if method == "f0file":
-            rates = layer(method, M_S_PER_MM_H), layer("fcfile", M_S_PER_MM_H)
-            return simulator.Horton(*rates, layer("kdfile", 1 / 3600))
-        if stray := settings.one_of("sigmafile") or settings.one_of("ksfile", "fcfile", "kdfile"):
-            raise settings.error(stray, "this is of no use alone", "Add psifile or f0file")
-        return None

@@ -1,26 +1,23 @@
-"""The forcing of a SFINCS model. Its files count time from tref, and a run from tstart."""
+"""The time series of a SFINCS model. Its files count time from tref, and a run from tstart."""
 
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.arrays import Floats, Mask
+from floodmark.arrays import Floats
 from floodmark.errors import InputError
-from floodmark.formats.model.series import checked_series, require_real, wind_stress
+from floodmark.formats.model.series import checked_series, require_real
 from floodmark.formats.model.sfincs.files import read_points, read_rows, read_variables
-from floodmark.formats.model.sfincs.meteo import read_netcdf_rain, read_text_rain
+from floodmark.formats.model.sfincs.series import Rule, covering, shortfall
 from floodmark.formats.model.sfincs.settings import Settings
-from floodmark.model.flood_model import M_S_PER_MM_H
-from floodmark.model.grid import RasterGrid
 from simulator import Series
 
 _RAMP_POINTS = 50
 
 
 class Drivers:
-    def __init__(self, settings: Settings, grid: RasterGrid) -> None:
-        self._settings, self._grid = settings, grid
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self.start = settings.time("tstart")
         self.duration_s = (settings.time("tstop") - self.start).total_seconds()
         if self.duration_s <= 0:
@@ -30,79 +27,74 @@ class Drivers:
     def since_start(self, time_s: Floats) -> Floats:
         return time_s - self._offset_s
 
-    def _series(self, key: str, columns: int, lowest: float = -np.inf) -> Series:
+    def series(self, key: str, columns: int, rule: Rule, lowest: float = -np.inf) -> Series:
+        """The text file of a key: a time and some values on each line."""
         path = self._settings.file(key)
-        rows, lines = read_rows(path, 1 + columns)
+        rows, lines = read_rows(path, 1 + columns, self._settings.notes)
         require_real(path, rows[:, 1:], lines, lowest)
-        return checked_series(
-            path, self.since_start(rows[:, 0]), rows[:, 1:], self.duration_s, lines
-        )
+        return self._over_run(path, self.since_start(rows[:, 0]), rows[:, 1:], lines, rule)
 
-    def _at_points(
-        self, points_key: str, series_key: str, netcdf_key: str, variable: str
-    ) -> tuple[Path, Floats, Series]:
-        if self._settings.one_of(series_key, netcdf_key) == netcdf_key:
-            return self._from_netcdf(self._settings.file(netcdf_key), variable)
-        path = self._settings.file(points_key)
-        points = np.array([xy for xy, _ in read_points(path)])
-        if not len(points):
-            raise InputError(path, "this file is empty", "Give the x and y of each point")
-        return path, points, self._series(series_key, len(points))
+    def _over_run(
+        self, path: Path, time_s: Floats, values: Floats, lines: list[int], rule: Rule
+    ) -> Series:
+        if (np.diff(time_s) < 0).any():  # in order, a repeated time is a jump
+            first_s = time_s.min()
+            ordered = checked_series(path, time_s - first_s, values, 0, lines)
+            time_s, values = ordered.time_s + first_s, ordered.values
+        self._settings.notes += shortfall(path, time_s, self.duration_s, rule)
+        return covering(time_s, values, self.duration_s, rule)
 
-    def _from_netcdf(self, path: Path, variable: str) -> tuple[Path, Floats, Series]:
+    def _from_netcdf(self, path: Path, variable: str, rule: Rule) -> tuple[Floats, Series]:
         data = read_variables(path, ("time", "x", "y", variable), self.start)
         time_s, values = data["time"], data[variable]
         if values.shape != (len(time_s), len(data["x"])) or not np.isfinite(values).all():
             cause = f"'{variable}' lacks a value for some time or station"
             raise InputError(path, cause, "Give it the dimensions (time, stations), without gaps")
-        steps = np.arange(1, len(time_s) + 1)
+        steps = list(range(1, len(time_s) + 1))
         require_real(path, values, steps)
-        series = checked_series(path, time_s, values, self.duration_s, steps)
-        return path, np.column_stack([data["x"], data["y"]]), series
+        series = self._over_run(path, time_s, values, steps, rule)
+        return np.column_stack([data["x"], data["y"]]), series
 
     def levels(self) -> tuple[Floats, Series]:
-        """Boundary points and their levels, which rise from zsini during the spin-up."""
-        _, points, levels = self._at_points("bndfile", "bzsfile", "netbndbzsbzifile", "zs")
+        """Boundary points and their levels."""
+        settings = self._settings
+        key = settings.first_of("netbndbzsbzifile", "bndfile")
+        if key == "netbndbzsbzifile":
+            return self._from_netcdf(settings.file(key), "zs", "hold")
+        if key and "bzsfile" in settings:
+            path = settings.file(key)
+            points = np.array([xy for xy, _ in read_points(path)])
+            if not len(points):
+                raise InputError(path, "this file is empty", "Give the x and y of each point")
+            return points, self.series("bzsfile", len(points), "stretch")
+        settings.notes.append(
+            f"Some cells have mask 2, but there is no {'bzsfile' if key else 'bndfile'}. "
+            "As in SFINCS, the model's own event holds them at a level of 0 m."
+        )
+        return np.zeros((1, 2)), Series.constant(0.0, self.duration_s)
+
+    def ramped(self, series: Series, still: float) -> Series:
+        """A series that rises from `still` to its own values during the spin-up."""
         spinup_s = self._settings.number("tspinup", 0, least=0)
         if not spinup_s:
-            return points, levels
-        time_s = np.union1d(levels.time_s, np.linspace(0, spinup_s, _RAMP_POINTS))
-        share = np.clip(time_s / spinup_s, 0, 1)[:, None]
-        still_m = self._settings.number("zsini", 0)
-        return points, Series(time_s, still_m + share * (levels.at(time_s) - still_m))
+            return series
+        ramp_s = np.setdiff1d(np.linspace(0, spinup_s, _RAMP_POINTS), series.time_s)
+        place = np.searchsorted(series.time_s, ramp_s)
+        time_s = np.insert(series.time_s, place, ramp_s)
+        values = np.insert(series.values, place, series.at(ramp_s), axis=0)
+        return Series(time_s, still + np.clip(time_s / spinup_s, 0, 1)[:, None] * (values - still))
 
     def discharges(self) -> tuple[Path, Floats, Series] | None:
-        keys = "srcfile", "disfile", "netsrcdisfile"
-        given = any(key in self._settings for key in keys)
-        return self._at_points(*keys, "discharge") if given else None
-
-    def rain(self, active: Mask) -> tuple[Series | None, NDArray[np.int32] | None]:
-        """The rain, and if it is gridded the column that falls on each cell."""
+        """The file of source points, the points, and their flows."""
         settings = self._settings
-        key = settings.one_of("precipfile", "prcfile", "amprfile", "netamprfile")
-        factor = settings.number("factor_prcp", 1, least=0) * M_S_PER_MM_H
-        if key is None:
-            return None, None
-        if key in ("precipfile", "prcfile"):
-            rain = self._series(key, 1, lowest=0)
-            return Series(rain.time_s, rain.values * factor), None
-        read = read_text_rain if key == "amprfile" else read_netcdf_rain
-        field = read(settings.file(key), self.start)
-        rates, columns = field.over(self._grid, active)
-        steps = np.arange(1, len(rates) + 1)
-        rain = checked_series(field.path, field.time_s, rates * factor, self.duration_s, steps)
-        settings.notes.append("Each cell takes the rain of the pixel over it, with no blending.")
-        if settings.switch("amprblock", True):  # each field holds until the next
-            rain = Series(np.repeat(rain.time_s, 2)[1:], np.repeat(rain.values, 2, axis=0)[:-1])
-        return rain, columns
-
-    def wind(self) -> Series | None:
-        settings = self._settings
-        if "wndfile" not in settings:
+        if (key := settings.first_of("srcfile", "netsrcdisfile")) is None:
+            if "disfile" in settings:
+                settings.notes.append("There is no srcfile, so as in SFINCS disfile was not used.")
             return None
-        wind = self._series("wndfile", 2, lowest=-360)
-        wind = Series(wind.time_s, wind.values * [settings.number("factor_wind", 1, least=0), 1])
-        drag = settings.numbers("cdwnd", "0 28 50"), settings.numbers("cdval", ".001 .0025 .0025")
-        if len(drag[0]) != len(drag[1]):
-            raise settings.error("cdval", "cdwnd and cdval differ in length", "Make them match")
-        return wind_stress(wind, self._grid.axes, drag, settings.number("rhoa", 1.25, least=0))
+        path = settings.file(key)
+        if key == "netsrcdisfile":
+            return path, *self._from_netcdf(path, "discharge", "stretch")
+        if not len(points := np.array([xy for xy, _ in read_points(path)])):
+            settings.notes.append(f"{path.name} is empty, so the model has no sources.")
+            return None
+        return path, points, self.series("disfile", len(points), "stretch")

@@ -15,7 +15,21 @@ from floodmark.formats.memory import BYTES_PER_CELL, require_memory
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.model.terrain import named_crs
 from floodmark.formats.text import read_text
+from floodmark.formats.units import canonical_unit
 from floodmark.model.grid import RasterGrid
+
+_LENGTH = "m", r"(?:cm|mm|km|ft|us-ft|in|nmi?)(?:[ +].*)?"
+_SPEED = "m/s", r"k(?:no)?ts?|kn|km/h|kph|mph|mi(?:les?)?/h|ft/s|cm/s"
+_RAIN = "mm/h", r"mm/(?:s|min|d|[2-9] ?h)|(?:m|cm|in)(?:/.*)?|kg[ ./]m-?2/s"
+_UNITS = {
+    **dict.fromkeys(("zs", "range"), _LENGTH),
+    **dict.fromkeys(("eastward_wind", "northward_wind", "wind_x", "wind_y", "wind_speed"), _SPEED),
+    **dict.fromkeys(("Precipitation", "precipitation"), _RAIN),
+    "discharge": ("m3/s", r"cfs|l/s|ml/d|m3/(?:min|h|d)"),
+    "wind_from_direction": ("degrees", r"rad(?:ians?)?"),
+    "p_drop": ("Pa", r"[hk]pa|m(?:illi)?b(?:ar)?"),
+}
+"""For each variable, SFINCS's unit and a pattern of the others."""
 
 
 def text_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -27,6 +41,9 @@ def text_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 def numbers_on(path: Path, number: int, line: str, count: int | None = None) -> Floats:
     """The first `count` numbers on a line, or all of them."""
+    if re.search(r"\d,\d", line) and re.search(r"\d\s+-?\d", re.split("['\"]", line)[0]):
+        cause = "it seems to have decimal commas, which SFINCS takes for the end of a number"
+        raise InputError(path, cause, "Write decimal points", f"line {number}")
     words = line.replace(",", " ").split()[:count]
     try:
         values = np.array([word.lower().replace("d", "e") for word in words], dtype=np.float64)
@@ -38,17 +55,21 @@ def numbers_on(path: Path, number: int, line: str, count: int | None = None) -> 
     return values
 
 
-def read_rows(path: Path, columns: int) -> tuple[Floats, list[int]]:
-    """A table of exactly so many columns, and the line of each row."""
-    lines = list(text_lines(path))
+def read_rows(path: Path, columns: int, notes: list[str]) -> tuple[Floats, list[int]]:
+    """The first so many columns of a table, and the line of each row."""
+    lines = [(number, re.split(r"[#!]", line)[0]) for number, line in text_lines(path)]
     rows = [numbers_on(path, number, line) for number, line in lines]
     if not rows:
         raise InputError(path, "this file is empty", "Fill it in, or take it out of sfincs.inp")
     for (number, _), row in zip(lines, rows, strict=True):
-        if len(row) != columns:
-            cause = f"it has {len(row)} numbers, where {columns} are expected"
+        if len(row) != (wanted := max(columns, len(rows[0]))):
+            cause = f"it has {len(row)} numbers, where {wanted} are expected"
             raise InputError(path, cause, "Give a time and a value per point", f"line {number}")
-    return np.array(rows), [number for number, _ in lines]
+    if len(rows[0]) > columns:
+        notes.append(
+            f"{path.name} has {len(rows[0])} columns. As in SFINCS, only the first {columns} count."
+        )
+    return np.array(rows)[:, :columns], [number for number, _ in lines]
 
 
 def read_points(path: Path) -> list[tuple[Floats, str]]:
@@ -87,8 +108,29 @@ def seconds_since(path: Path, values: Floats, unit: str, start: datetime) -> Flo
     return np.round((values - zero) * 86400 / (day - zero), 2)
 
 
+def other_unit(variable: str, stated: str) -> str | None:
+    """What is wrong, if a file states a unit other than the one in which SFINCS reads it."""
+    wanted, others = _UNITS.get(variable, ("", "(?!)"))
+    if re.fullmatch(others, canonical_unit(stated)):
+        return f"gives {variable} in '{stated}', which SFINCS reads as {wanted}"
+    return None
+
+
+def require_unit(path: Path, variable: str, stated: str) -> None:
+    # HydroMT converts rain and leaves its source's unit on it, so that only gets a note.
+    if variable != "Precipitation" and (cause := other_unit(variable, stated)):
+        raise InputError(path, f"it {cause}", "Convert it, or correct its unit")
+
+
+def netcdf_unit(path: Path, variable: str) -> str:
+    from netCDF4 import Dataset
+
+    with Dataset(path) as file:
+        return str(getattr(file[variable], "units", ""))
+
+
 def read_variables(
-    path: Path, names: Sequence[str], start: datetime | None = None
+    path: Path, names: Sequence[str], start: datetime | None = None, optional: Sequence[str] = ()
 ) -> dict[str, Floats]:
     """Variables of a NetCDF file, NaN where missing, with time in seconds from `start`."""
     from netCDF4 import Dataset
@@ -101,6 +143,9 @@ def read_variables(
             if "zi" in file.variables and np.ma.filled(file["zi"][:], 0).any():
                 cause = "it holds waves (zi), which floodmark lacks"
                 raise InputError(path, cause, "Remove them to run without")
+            names = [*names, *(name for name in optional if name in file.variables)]
+            for name in names:
+                require_unit(path, name, str(getattr(file[name], "units", "")))
             data = {name: np.ma.filled(file[name][:].astype(float), np.nan) for name in names}
             if start:
                 unit = getattr(file["time"], "units", "")

@@ -1,4 +1,4 @@
-"""The keys of a sfincs.inp: which we read, which cannot matter, and which we must speak of."""
+"""The values of a sfincs.inp."""
 
 import re
 from datetime import datetime
@@ -6,37 +6,9 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from floodmark.errors import InputError, listing
+from floodmark.formats.model.sfincs import keys
 from floodmark.formats.settings import resolve_path
 from floodmark.formats.text import read_text
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_READ = _words("""
-    mmax nmax dx dy x0 y0 rotation epsg utmzone latitude coriolis crsgeo tref tstart tstop tspinup
-    dthisout huthresh manning manning_land manning_sea rgh_lev_land zsini qinf qinf_zmin sfacinf
-    inputformat depfile mskfile indexfile manningfile inifile bndfile bzsfile srcfile disfile
-    precipfile prcfile wndfile obsfile weirfile thdfile drnfile qinffile scsfile psifile sigmafile
-    ksfile f0file fcfile kdfile rhoa cdnrb cdwnd cdval factor_wind factor_prcp advection
-    twet_threshold alpha theta sbgfile amprfile netamprfile amprblock netbndbzsbzifile netsrcdisfile
-""")
-# Outputs, SFINCS's own numerics, and settings of things that are refused where they are used.
-_HARMLESS = _words("""
-    t0out t1out dtout dtmapout dtmaxout dtrstout trstout dtwave dtwnd dtoutfixed outputformat
-    outputtype_map outputtype_his nc_deflate_level writeruntime debug percentage_done
-    timestep_analysis tsunami_arrival_threshold rugdepth regular_output_on_mesh dtmax
-    hmin_cfl huvmin stopdepth maxlev uvmax uvlim advlim advection_scheme advection_mask h73table
-    wiggle_suppression wiggle_factor wiggle_threshold structure_relax btfilter btrelax bndtype rhow
-    baro pavbnd gapres factor_pres factor_spw_size spwmergefrac usespwprecip nuvisc nuviscdim
-    nuviscfac horton_kr_kd dzdsbnd manningbnd use_bcafile global min_lev_hmax
-""")
-_HARMLESS_STARTS = ("store", "snapwave_", "wavemaker_", "nh_", "bathtub_", "wm", "freq", "nfreq")
-_UNUSED_FILES = _words("crsfile rugfile geomskfile")
-_REFUSED_SWITCHES = _words("snapwave nonh bathtub vegetation radstr crsgeo wave_enhanced_roughness")
-_NOT_FOLLOWED = {"viscosity": False, "spinup_meteo": False, "friction2d": True}
-_NOT_FOLLOWED_NUMBERS = _words("slopelim waveage")
 
 
 class Settings:
@@ -46,44 +18,62 @@ class Settings:
         self.path = path
         self.files = [path]
         self.notes: list[str] = []
-        self._values: dict[str, str] = {}
+        values: dict[str, str] = {}
         self._lines: dict[str, int] = {}
+        missed = []
         for number, line in enumerate(read_text(path).splitlines(), 1):
-            key, equals, value = re.split(r"[!#]", line)[0].partition("=")
-            key, value = key.strip().lower(), value.strip().strip("'\"")
-            if not equals or value.lower() in ("", "none", "nil"):
+            written, equals, value = re.split(r"[!#]|^@", line)[0].partition("=")
+            key, value = written.strip().lower(), value.strip().strip("'\"")
+            if not (equals and value):
                 continue
-            if self._values.setdefault(key, value) != value:
-                place = f"lines {self._lines[key]} and {number}"
-                raise InputError(path, f"'{key}' has two values", "Keep one", place)
+            if values.setdefault(key, value) != value:
+                self.notes.append(
+                    f"{path.name} gives '{key}' on lines {self._lines[key]} and {number}. "
+                    "As in SFINCS, the first counts."
+                )
             self._lines.setdefault(key, number)
+            missed += [key] if key in keys.READ and written.rstrip() != key else []
+        self._values = {k: v for k, v in values.items() if v.lower() not in ("none", "nil")}
+        if missed:
+            self.notes.append(
+                f"floodmark reads {listing(missed)} in {path.name}, but SFINCS would not: it needs "
+                "a key in lower case, at the very start of its line."
+            )
         for key in self._values:
             self._review(key)
 
     def _review(self, key: str) -> None:
-        if key in _REFUSED_SWITCHES and self.switch(key, False):
-            raise self._unsupported(key)
-        if key in _READ | _REFUSED_SWITCHES:
-            return
-        if key in _UNUSED_FILES:
+        if self._is_refused(key):
+            cause = "floodmark lacks this, and it would change the answer"
+            raise self.error(key, cause, "Remove the line to run without it")
+        if key in keys.OUTPUT_FILES:
             self.notes.append(f"'{key}' only asks SFINCS for output, and was not read.")
-        elif key in _NOT_FOLLOWED or key in _NOT_FOLLOWED_NUMBERS:
-            usual = key in _NOT_FOLLOWED and self.switch(key, False) == _NOT_FOLLOWED[key]
-            if not usual:
+        elif key in keys.NEVER_READ | keys.OF_REFUSED | keys.REFUSED_BESIDE.keys():
+            self.notes.append(f"'{key}' does nothing here in SFINCS, and was not read.")
+        elif key in keys.NOT_FOLLOWED:
+            usual = keys.NOT_FOLLOWED[key]
+            if (self.switch(key, False) if usual in (0, 1) else self.number(key)) != usual:
                 self.notes.append(f"'{key} = {self._values[key]}' is not followed by floodmark.")
-        elif key.endswith(("file", "_toml")):
-            raise self._unsupported(key)
-        elif key not in _HARMLESS and not key.startswith(_HARMLESS_STARTS):
-            if nearest := get_close_matches(key, _READ, 1, 0.8):
-                raise self.error(key, "this key is unknown", f"Did you mean '{nearest[0]}'?")
-            self.notes.append(f"'{key}' in {self.path.name} is unknown, and was not used.")
+        elif key not in keys.READ | keys.HARMLESS | keys.REFUSED_SWITCHES:
+            self._review_unknown(key)
 
-    def _unsupported(self, key: str) -> InputError:
-        if key.endswith("file") and (nearest := get_close_matches(key, _READ, 1, 0.88)):
-            remedy = f"Remove the line to run without it. Or did you mean '{nearest[0]}'?"
-        else:
-            remedy = "Remove the line to run without it"
-        return self.error(key, "floodmark lacks this, and it would change the answer", remedy)
+    def _is_refused(self, key: str) -> bool:
+        if key in keys.REFUSED_SWITCHES:
+            return self.switch(key, False)
+        if key == "bcafile" and not self.switch("use_bcafile", True):
+            return False
+        beside = keys.REFUSED_BESIDE.get(key, ())
+        return key in keys.REFUSED_FILES or any(other in self for other in beside)
+
+    def _review_unknown(self, key: str) -> None:
+        """SFINCS ignores it, so a misspelt key would silently leave a default in force."""
+        if key.startswith(keys.HARMLESS_STARTS):
+            return
+        absent = keys.READ - self._lines.keys()
+        if nearest := get_close_matches(key, absent, 1, 0.85 if key.endswith("file") else 0.8):
+            remedy = f"Remove the line, which SFINCS ignores. Did you mean '{nearest[0]}'?"
+            raise self.error(key, "this key is unknown", remedy)
+        self.notes.append(f"'{key}' in {self.path.name} is unknown, and was not used.")
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
@@ -99,8 +89,10 @@ class Settings:
 
     def numbers(self, key: str, default: str | None = None) -> list[float]:
         text = self.text(key, default)
+        # Fortran stops reading once it has its numbers, so a remark may follow them.
+        words = re.split(r"[\s,]+", re.split(r"[\s,]+[a-z%(\[/;]", text.lower())[0].strip(","))
         try:
-            values = [float(word) for word in re.split(r"[\s,]+", text.lower().replace("d", "e"))]
+            values = [float(word.replace("d", "e")) for word in words]
         except ValueError:
             values = []
         if not values or not all(abs(value) < 1e30 for value in values):
@@ -143,9 +135,9 @@ class Settings:
         self.files.append(path)
         return path
 
-    def one_of(self, *keys: str) -> str | None:
-        """Whichever of some rival keys is given."""
-        given = [key for key in keys if key in self]
+    def first_of(self, *rivals: str) -> str | None:
+        """The first of some keys that is given. They come in the order that SFINCS prefers."""
+        given = [key for key in rivals if key in self]
         if len(given) > 1:
-            raise self.error(given[1], f"{listing(given)} rule each other out", "Keep one")
+            self.notes.append(f"As in SFINCS, {given[0]} is used in place of {listing(given[1:])}.")
         return given[0] if given else None
