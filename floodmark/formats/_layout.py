@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from floodmark.formats._cells import BLANKS
+from floodmark.formats.datums import split_datum
+from floodmark.formats.units import canonical_unit, cubic_metres_per_second_per, is_unit, rain_scale
 
 SAMPLE_ROWS = 400
 _VALUE = re.compile(
@@ -88,10 +90,16 @@ def _wordiest_row(rows: Sequence[Sequence[str]], valued: list[int]) -> int | Non
     return best
 
 
+def _is_unit(cell: str) -> bool:
+    bare = split_datum(cell)[0].strip()
+    kinds = (rain_scale, cubic_metres_per_second_per)
+    return bool(_UNIT.fullmatch(cell)) or any(is_unit(bare, kind) for kind in kinds)
+
+
 def _describes_columns(row: Sequence[str]) -> bool:
     cells = [cell for cell in row if cell]
     widths = sum(bool(_RDB_WIDTH.fullmatch(cell)) for cell in cells)
-    return all(map(_UNIT.fullmatch, cells)) or 2 * widths > len(cells)
+    return all(map(_is_unit, cells)) or 2 * widths > len(cells)
 
 
 def _with_units(rows: Sequence[Sequence[str]], start: int) -> Header:
@@ -99,7 +107,16 @@ def _with_units(rows: Sequence[Sequence[str]], start: int) -> Header:
     below = rows[start + 1] if start + 1 < len(rows) else None
     if below is None or not _describes_columns(below):
         return Header(names, start, start + 1)
-    if all(_UNIT.fullmatch(cell) for cell in below if cell):
+    if all(_is_unit(cell) for cell in below if cell):
         units = [unit.strip("()[]-") for unit in below]
-        names = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)]
+        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=True)]
     return Header(names, start, start + 2)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A name such as "level_m" stays as it is, so that readers still find it."""
+    ending = re.sub(r"[\W_]+", " ", canonical_unit(unit))
+    words = re.sub(r"[\W_]+", " ", name.lower()).split()
+    endings = (canonical_unit(" ".join(words[start:])) for start in range(1, len(words)))
+    repeated = any(re.sub(r"[\W_]+", " ", text) == ending for text in endings)
+    return f"{name} ({unit})" if unit and not repeated else name

@@ -22,7 +22,7 @@ from floodmark.errors import InputError, listing, suggestion
 from floodmark.formats._cells import matches
 from floodmark.formats._layout import SAMPLE_ROWS, find_delimiter
 from floodmark.formats.memory import require_memory
-from floodmark.formats.text import check_size, read_opening, read_text
+from floodmark.formats.text import check_size, read_noted_text, read_opening
 
 MAX_CELLS = 200_000_000
 _TEXT = pa.large_string()
@@ -38,23 +38,36 @@ class Sheet:
     names: list[str] | None = None
     delimiter: str | None = None
     comments: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """Comments below the first row."""
     notes: list[str] = field(default_factory=list)
 
 
-def read_sheet(path: Path, sheet: str | None) -> Sheet:
+def read_sheet(path: Path, name: str | None) -> Sheet:
     magic = read_opening(path)[:4]
-    if magic == b"PAR1":
-        return _parquet(path)
-    if magic == b"PK\x03\x04":
-        return _excel(path, sheet)
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(path, "this is an old or password-protected Excel file", _SAVE_AS)
-    return _delimited(path)
+    if magic == b"PK\x03\x04":
+        sheet = _excel(path, name)
+    else:
+        sheet = _parquet(path) if magic == b"PAR1" else _delimited(path)
+    sheet.columns = [_composed(cells) for cells in sheet.columns]
+    sheet.names = sheet.names and [unicodedata.normalize("NFC", name) for name in sheet.names]
+    return sheet
+
+
+def _composed(cells: pa.Array) -> pa.Array:
+    """macOS may save "ü" as "u" and a mark, and names must match between files."""
+    if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        return cells
+    coded = cells.dictionary_encode()
+    texts = [unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]
+    return pa.array(texts, _TEXT).take(coded.indices)
 
 
 def _delimited(path: Path) -> Sheet:
-    # macOS may save "ü" as "u" and a mark, and names must match between files.
-    text = unicodedata.normalize("NFC", read_text(path).rstrip("\x1a"))
+    text, notes = read_noted_text(path)
+    text = text.rstrip("\x1a")
     _refuse_other_content(path, text[:4000])
     needed_bytes = 5 * len(text) + 100 * text.count("\n")
     require_memory(needed_bytes, path, "reading this table", "Keep only the rows that are needed")
@@ -69,6 +82,7 @@ def _delimited(path: Path) -> Sheet:
     # Further down, "#12,3.5" is a row whose id starts with #, and "# checked" is a remark.
     remark = marked & (matches(lines, r"^\s*#(\s|#|$)") | ~matches(lines, f"[{delimiter}]"))
     used[:first] = False
+    remarks = lines.take(np.flatnonzero(used & remark)[:SAMPLE_ROWS]).to_pylist()
     numbers = np.flatnonzero(used & ~remark)
     lines = lines.take(numbers)
     if delimiter == " ":
@@ -80,7 +94,8 @@ def _delimited(path: Path) -> Sheet:
         rows = pc.split_pattern(lines, delimiter)
     if delimiter == " ":
         _refuse_short_rows(path, rows, numbers + 1)
-    return Sheet(_columns(path, rows), numbers + 1, delimiter=delimiter, comments=comments)
+    columns = _columns(path, rows)
+    return Sheet(columns, numbers + 1, None, delimiter, comments, remarks, [*notes])
 
 
 def _refuse_other_content(path: Path, opening: str) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from itertools import chain, repeat
 from os import PathLike
@@ -41,7 +42,7 @@ class Table:
         self.has_header = sheet.names is not None
         names = sheet.names or [""] * len(sheet.columns)
         self.columns = tuple(_distinct(names))
-        self.comments = tuple(sheet.comments)
+        self.comments = (*sheet.comments, *sheet.remarks)
         self.lines = sheet.lines
         self.notes = tuple(sheet.notes)
         self._cells = dict(zip(self.columns, sheet.columns, strict=True))
@@ -79,6 +80,21 @@ class Table:
     def text(self, column: str) -> Names:
         """The cells as written, trimmed. A blank is an empty string."""
         return self._column(column).to_numpy(zero_copy_only=False)
+
+    def distinct(self, column: str) -> list[str]:
+        """The different texts of a column, in the order in which they first come."""
+        return pc.unique(self._column(column)).to_pylist()
+
+    def where(self, column: str, pattern: str) -> Mask:
+        """The rows whose whole cell matches a regular expression."""
+        return _cells.matches(self._column(column), f"^(?:{pattern})$")
+
+    def take(self, rows: Mask) -> "Table":
+        """A table of these rows only."""
+        part = copy(self)
+        part.lines = self.lines[rows]
+        part._cells = {name: cells.filter(rows) for name, cells in self._cells.items()}
+        return part
 
     def first(self, column: str) -> str:
         """The text of the first cell."""

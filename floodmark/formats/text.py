@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from floodmark.errors import InputError
+from floodmark.formats._code_pages import guess_code_page
 
 MAX_BYTES = 2_000_000_000
 _MARKS = (
@@ -49,6 +50,11 @@ def read_opening(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The text of a plain or gzipped file, with newlines as \\n and no byte-order mark."""
+    return read_noted_text(path)[0]
+
+
+def read_noted_text(path: Path) -> tuple[str, tuple[str, ...]]:
+    """As `read_text`, with a note if the encoding had to be guessed."""
     try:
         raw = _read_bytes(path)
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -58,8 +64,14 @@ def read_text(path: Path) -> str:
             path, f"this cannot be read ({error.strerror})", "Give the path of a readable file"
         ) from None
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    notes: tuple[str, ...] = ()
     try:
         text = raw.decode(marked)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        guess = guess_code_page(raw)
+        text = raw.decode(guess, errors="replace")
+        notes = (
+            f"{path.name} is not UTF-8, and was read as {guess}. If names look wrong, save it "
+            "as UTF-8.",
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n"), notes

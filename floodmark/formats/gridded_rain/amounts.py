@@ -10,7 +10,7 @@ from floodmark.arrays import Floats
 from floodmark.formats.gridded_rain.file import Field, text
 from floodmark.formats.gridded_rain.options import RainOptions
 from floodmark.formats.gridded_rain.times import Clock, time_text
-from floodmark.formats.units import canonical_unit, rain_scale
+from floodmark.formats.units import rain_scale
 
 _SAYS_RUNNING = r"since|from (the )?(start|beginning|forecast|model|init)|\bcumulative|running"
 _SAYS_PER_STEP = (
@@ -39,27 +39,13 @@ def rain_unit(field: Field, options: RainOptions) -> tuple[float, bool]:
     if not unit:
         raise field.error("the units are not stated", remedy)
     try:
-        scale, is_rate = _udunits(unit)
+        scale, is_rate = rain_scale(unit)
     except ValueError:
         raise field.error(f"'{unit}' are unknown units of rain", remedy) from None
     name = text(field.variable, "standard_name")
     if not (is_rate or options.unit) and name.endswith(("_flux", "_rate")):
         raise field.error(f"{name} is a rate, but its units, '{unit}', are a depth", remedy)
     return scale, is_rate
-
-
-def _udunits(unit: str) -> tuple[float, bool]:
-    """A kilogram of water on a square metre is a millimetre deep."""
-    plain = unit.lower().translate(str.maketrans("²¹⁻·", "21- ", "^(){}")).replace("**", "")
-    plain = re.sub(r" of water( equivalent)?", "", plain).replace("*", " ")
-    plain = re.sub(r"^kg ?/ ?m2[ .]?(?=[a-z]+$)", "mm/", plain)
-    plain = re.sub(r"^kg(?:[ .]?m-2| ?/ ?m2)", "mm", plain)
-    plain = re.sub(r"^kg[ .](\w+-1)[ .]m-2$", r"mm \1", plain)
-    periods = 1
-    if counted := re.fullmatch(r"([a-z]+)(?: ?/ ?| per )([1-9]\d*) ?([a-z]+)", plain):
-        plain, periods = f"{counted[1]}/{counted[3]}", int(counted[2])
-    scale, is_rate = rain_scale(canonical_unit(plain))
-    return scale / periods, is_rate
 
 
 def rate_steps(field: Field, clock: Clock, rate_mm_h: Floats) -> Steps:
