@@ -21,6 +21,9 @@ from floodmark.study.logbook import Logbook, open_logbook
 from floodmark.study.loop import StoredLoop
 from floodmark.study.simulators import choose_simulator, exchange_for
 from floodmark.study.study import Study, open_study
+from floodmark.uncertainty.budget import with_error_budget
+from floodmark.uncertainty.ensemble import Ensemble
+from floodmark.uncertainty.sampler import Sampler
 
 _PathLike = str | PathLike[str]
 _ALWAYS_WRITTEN = (
@@ -165,8 +168,10 @@ def _conclude(
     out: Path,
     report: bool,
 ) -> Findings:
-    today = study.result(learning)
-    plan = make_plan(study, today, agenda)
+    sampler = Sampler(study, study.result(learning))
+    ensemble = Ensemble(sampler)
+    today = with_error_budget(ensemble)
+    plan = make_plan(study, today, agenda, ensemble)
     seconds = time.monotonic() - study.budget.started
     result = Findings.of(replace(today, new_runs=study.runner.new_runs, seconds=seconds), plan)
     with publishing(out, "run", (*study.inputs.all_files, *agenda.files)) as staging:

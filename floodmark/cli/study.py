@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -115,25 +115,42 @@ def _resumable() -> Iterator[None]:
 
 
 def _print_answer(result: "Findings", out: Path) -> None:
-    def span(bounds: tuple[float, float]) -> str:
-        return " to ".join(money_text(bound, result.currency) for bound in bounds)
+    def money(amount: float | None) -> str:
+        return money_text(amount or 0.0, result.currency)
+
+    def span(bounds: Sequence[float] | None) -> str:
+        return " to ".join(map(money, bounds or ()))
 
     print_notes(result.notes)
-    first = next(iter(result.outputs.values()))
-    print(f"Expected annual damage: {money_text(first.ead, result.currency)}")
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    first, budget = next(iter(result.outputs.values())), result.uncertainty
+    assert budget is not None
+    print(f"Expected annual damage: {money(first.ead_overall)}")
+    print(f"  90% interval: {span(first.ead_overall_interval)}")
+    if shares := [f"{s.label} {s.share:.0%}" for s in budget.sources[:4] if s.share >= 0.01]:
+        print(f"  Its largest sources: {', '.join(shares)}")
+    for sentence in budget.advice:
+        print(f"  {sentence}")
+    rare, bounds = first.return_period_overall[100], first.return_period_overall_interval[100]
+    print(f"100-year damage: {money(rare)} (90%: {span(bounds)})")
+    for future in result.plan.futures[1:]:
+        ead, ends = money(future.ead_overall), span(future.ead_overall_interval)
+        print(f"{future.name}: {ead} a year (90%: {ends})")
+    for measure in result.plan.measures:
+        net = (measure.payoff_overall or measure.payoff).net_present_value
+        print(
+            f"{measure.name}: net present value {money(net.value)} (90%: {span(net.interval)}). "
+            f"It pays for itself in {measure.chance_of_paying:.0%} of the draws."
+        )
+    print(f"With the inputs as given and instant repair: {money(first.ead)} a year")
     print(f"  90% interval from the surrogate's error: {span(first.ead_interval)}")
     if first.ead_record_interval:
         print(f"  90% interval from the record's length:   {span(first.ead_record_interval)}")
-    print(f"100-year damage: {money_text(first.return_period_damage[100], result.currency)}")
-    for future in result.plan.futures[1:]:
-        ead = money_text(future.ead, result.currency)
-        print(f"{future.name}: {ead} a year ({span(future.ead_interval)})")
-    for measure in result.plan.measures:
-        net = measure.payoff.net_present_value
-        value = money_text(net.value, result.currency)
-        print(f"{measure.name}: net present value {value} ({span(net.interval)})")
+    more = f", and {budget.floods} for the error budget" if budget.floods else ""
     print(
-        f"Simulator runs: {result.simulator_runs:,} of {len(result.events.catalogue):,} events. "
-        f"The study took {duration_text(result.seconds)}, and stopped because {result.why_stopped}."
+        f"Simulator runs: {result.simulator_runs:,} of {len(result.events.catalogue):,} events"
+        f"{more}. The study took {duration_text(result.seconds)}, and stopped because "
+        f"{result.why_stopped}."
     )
     print(f"Report: {out / 'report.html'}")

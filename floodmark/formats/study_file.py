@@ -21,6 +21,7 @@ _KEYS = (
     "simulator",
     "exposure",
     "learning",
+    "uncertainty",
     "budget",
     "tracking",
     "spatial",

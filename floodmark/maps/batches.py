@@ -31,3 +31,9 @@ def thinned(events: EventSet) -> tuple[Indices, Floats]:
     draws = np.cumsum(rates) - rates * np.random.default_rng(0).random(len(rates))
     picks = np.minimum(np.searchsorted(np.cumsum(events.weights[order]), draws), len(order) - 1)
     return order[picks], rates * events.events_per_year
+
+
+def spread(rows: Indices, values: Floats, count: int) -> Indices:
+    """Up to `count` of the rows, evenly through the order of their values, both ends included."""
+    places = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(np.intp)
+    return rows[np.argsort(values, kind="stable")[places]]

@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from floodmark.arrays import Depths, Floats, Indices
+from floodmark.arrays import Depths, Floats, Indices, Mask
 
 _Cells = Indices | slice
 
@@ -132,6 +132,7 @@ class DepthField:
             centres, member = kmeans2(shapes, count, minit="++", seed=0)
         used = np.unique(member)
         self._kernels = [_likeliest(self._runs, shapes[member == index]) for index in used]
+        self._stretch = np.linalg.norm([1 / kernel.lengths for kernel in self._kernels], axis=0)
         self._precisions = [kernel.precision(self._runs)[0] for kernel in self._kernels]
         starts = range(0, depth_m.shape[1], _CELLS_AT_ONCE)
         parts = (_shapes(depth_m[:, start : start + _CELLS_AT_ONCE]) for start in starts)
@@ -148,6 +149,14 @@ class DepthField:
         others = [np.eye(len(self._runs)) - each / np.diag(each) for each in self._precisions]
         return self._floods(others, 1 - np.eye(len(self._runs))).depths(cells)
 
+    def ever_wet(self) -> Mask:
+        """The cells that some run put under water. The others are dry in every prediction."""
+        return self._depth_m.max(axis=0) > 0
+
+    def placed(self, points: Floats) -> Floats:
+        """The points in a space in which each driver counts as much as it matters."""
+        return self._scaled(points) * self._stretch
+
     def by_group(self, cells: Indices) -> Indices:
         """The cells in the order in which batches of them are quickest to predict."""
         return cells[np.argsort(self._group[cells], kind="stable")]
@@ -157,9 +166,8 @@ class DepthField:
 
         The unit is that run's distance from the next, over which its left-out error was measured.
         """
-        stretch = np.linalg.norm([1 / kernel.lengths for kernel in self._kernels], axis=0)
-        runs = KDTree(self._runs * stretch)
-        distance, nearest = runs.query(self._scaled(points) * stretch)
+        runs = KDTree(self._runs * self._stretch)
+        distance, nearest = runs.query(self.placed(points))
         gap = runs.query(runs.data, [2])[0][nearest, 0]
         return np.minimum(distance / (gap + 1e-9), _MOST_REACH), nearest
 

@@ -169,13 +169,7 @@ class _Mapper:
         self.water = np.zeros(self._bed_m.shape, dtype=bool)
         if calm_m is not None:
             self.water = calm_m - self._bed_m > WET_M
-        present = (
-            ("zones", self.damage.buildings.zone_of),
-            ("classes", self.damage.buildings.classes),
-        )
-        self._names, self._members = self.damage.grouping(
-            *(by for by, has in present if has is not None)
-        )
+        self._names, self._members = self.damage.all_groups()
 
     def _stack(self, study: Study, rows: Indices) -> Depths:
         """Depths (runs, active cells), kept on disk if they are many."""

@@ -1,24 +1,30 @@
 """Whether a measure pays: the damage it avoids, event by event, against its cost."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Floats, Indices
-from floodmark.maps.batches import thinned
+from floodmark.formats.money import money_text
+from floodmark.maps.batches import spread, thinned
 from floodmark.maps.field import MOST_RUNS
 from floodmark.planning.agenda import FIRST_PAIRS, Agenda
 from floodmark.planning.economics import discounted_years, equity_weights
 from floodmark.planning.futures import Future
 from floodmark.planning.measures import Measure
+from floodmark.planning.overall import ScenarioDraws
 from floodmark.planning.paired_runs import Pairs
-from floodmark.planning.scenarios import Scenarios, spread
+from floodmark.planning.scenarios import Scenarios
 from floodmark.progress import progress
+from floodmark.uncertainty.ensemble import BOUNDS, Ensemble
 
 # The tolerance is relative to the damage avoided, but never to less than this share of the EAD.
 NEGLIGIBLE_SHARE = 0.1
 _PAIRS_PER_ROUND = 8
+_QUANTILES = (0.5, *BOUNDS)
+_NOTEWORTHY_CUT = 0.02
 _WORSE_BY_SHARE = 0.01
 _WORSE_BY_SHARE_OF_VALUE = 1e-4
 
@@ -54,7 +60,11 @@ class WorseOff:
 
 @dataclass(frozen=True, kw_only=True)
 class Appraisal:
-    """The cost-benefit analysis of one measure."""
+    """The cost-benefit analysis of one measure.
+
+    The overall figures are the answer: they allow for repair and for every source of error. The
+    others are classic, like `ead`, and count storms alone.
+    """
 
     name: str
     description: str
@@ -70,6 +80,12 @@ class Appraisal:
     worse_off: WorseOff
     paired_events: int
     """Events simulated both with and without it."""
+    avoided_ead_overall: dict[str, Range] | None = None
+    """By scenario."""
+    payoff_overall: Payoff | None = None
+    equity_weighted_overall: Payoff | None = None
+    chance_of_paying: float | None = None
+    """The share of the draws in which the benefit passes the cost."""
 
 
 class Appraiser:
@@ -94,15 +110,32 @@ class Appraiser:
             elasticity = settings.equity_elasticity
             weights.append(equity_weights(buildings.income, buildings.people, elasticity))
         self._weights = np.column_stack(weights)
+        self.notes: list[str] = []
 
-    def appraise(self, measure: Measure) -> tuple[Appraisal, pd.DataFrame]:
-        """The measure's figures, and each building's share of them."""
-        pairs, events = self._paired(measure), self._scenarios.events
+    def appraise(
+        self, measures: Sequence[Measure], ensemble: Ensemble | None
+    ) -> tuple[list[Appraisal], list[pd.DataFrame], ScenarioDraws | None]:
+        """Each measure's figures, each building's share of them, and the draws behind them."""
+        paired, draws = [self._paired(measure) for measure in measures], None
+        if ensemble is not None:
+            nothing = Measure(name="", description="", cost=0, upkeep_per_year=0)
+            plain = Pairs(self._scenarios, nothing, self._rows)
+            draws = ScenarioDraws(
+                ensemble, self._scenarios, self._futures, plain, paired, self._weights
+            )
+        found = [self._appraisal(pairs, place, draws) for place, pairs in enumerate(paired)]
+        return [appraisal for appraisal, _ in found], [table for _, table in found], draws
+
+    def _appraisal(
+        self, pairs: Pairs, place: int, draws: ScenarioDraws | None
+    ) -> tuple[Appraisal, pd.DataFrame]:
+        measure, events = pairs.measure, self._scenarios.events
         every = np.arange(len(events.catalogue)), events.weights * events.events_per_year
         eads = np.array([pairs.building_eads(index, *every) for index in range(len(self._futures))])
         eads *= self._growth[:, None, None]
         without, saved = eads[:, 0], eads[:, 0] - eads[:, 1]
-        avoided = self._bounded(saved @ self._weights, pairs.margins(self._weights))
+        margins = pairs.margins(self._weights) * self._growth[:, None]
+        avoided = self._bounded(measure, saved @ self._weights, margins)
         present_cost = measure.cost + measure.upkeep_per_year * self._years.sum()
         # The scenarios share one surrogate, so their errors are taken to move together.
         benefits = np.tensordot(self._years, avoided, 1).T
@@ -123,7 +156,28 @@ class Appraiser:
             worse_off=self._worse_off(table),
             paired_events=len(pairs.rows),
         )
-        return appraisal, table
+        if draws is None:
+            return appraisal, table
+        saved = draws.saved(place)
+        table = table.assign(
+            avoided_ead_overall=saved[0], present_benefit_overall=self._years @ saved
+        )
+        return self._overall(appraisal, draws.avoided(place, avoided[:, 0], margins)), table
+
+    def _overall(self, appraisal: Appraisal, avoided: Floats) -> Appraisal:
+        """With the figures of the avoided EAD (scenarios, draws, sums)."""
+        benefits, cost = np.tensordot(self._years, avoided, 1), appraisal.present_cost
+        payoffs = [
+            _payoff(figures, cost) for figures in np.quantile(benefits, _QUANTILES, axis=0).T
+        ]
+        by_scenario = map(_range, np.quantile(avoided[..., 0], _QUANTILES, axis=1).T)
+        return replace(
+            appraisal,
+            avoided_ead_overall=dict(zip(appraisal.avoided_ead, by_scenario, strict=True)),
+            payoff_overall=payoffs[0],
+            equity_weighted_overall=payoffs[1] if len(payoffs) > 1 else None,
+            chance_of_paying=float(np.mean(benefits[:, 0] > cost)),
+        )
 
     def _paired(self, measure: Measure) -> Pairs:
         """Run pairs of floods until the damage avoided is known well enough in every scenario."""
@@ -150,12 +204,18 @@ class Appraiser:
                 pairs = Pairs(scenarios, measure, np.append(pairs.rows, rows))
         return pairs
 
-    def _bounded(self, avoided: Floats, margins: Floats) -> Floats:
+    def _bounded(self, measure: Measure, avoided: Floats, margins: Floats) -> Floats:
         """Avoided EAD (scenarios, value and its two bounds, sums)."""
-        margins = margins * self._growth[:, None]
         figures = np.stack([avoided, avoided - margins, avoided + margins], axis=1)
         # Two surrogates can disagree, but nothing avoids more damage than there is.
         for own, future in zip(figures, self._futures, strict=True):
+            if own[0, 0] > (1 + _NOTEWORTHY_CUT) * future.ead:
+                cut = money_text(own[0, 0] - future.ead, self._buildings.currency)
+                self.notes.append(
+                    f"What '{measure.name}' avoids in '{future.name}' came out {cut} a year above "
+                    "all the damage there is, and was cut to that. Two surrogates disagree: raise "
+                    "max_runs in [planning]."
+                )
             own[:, 0] = np.minimum(own[:, 0], [future.ead, future.ead, future.ead_interval[1]])
         return figures
 
@@ -171,7 +231,8 @@ class Appraiser:
             _WORSE_BY_SHARE_OF_VALUE * self._buildings.value,
         )
         columns = {"avoided_ead": saved[0], "present_benefit": gain}
-        worse = shown & (gain < -marked)
+        # Works on a building can lower the tide's damage more than a storm's, but harm nobody.
+        worse = shown & (gain < -marked) & (measure.model is not None)
         return pd.DataFrame(
             {"measure": measure.name, "id": self._buildings.ids, **columns, "worse_off": worse}
         )

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from floodmark.arrays import Floats, Indices
+from floodmark.maps.batches import spread
 from floodmark.planning.agenda import FIRST_RUNS_EACH
 from floodmark.planning.refinement import Refinement
-from floodmark.planning.scenarios import Scenarios, spread
+from floodmark.planning.scenarios import Scenarios
 from floodmark.planning.settings import PlanningSettings
 from floodmark.planning.tidal_flooding import TidalFlooding, tidal_flooding
 from floodmark.progress import progress

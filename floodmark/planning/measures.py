@@ -37,10 +37,7 @@ class Measure:
     files: tuple[Path, ...] = ()
 
     def applied_to(self, damage: DamageModel) -> DamageModel:
-        """The buildings of `damage` after the works.
-
-        The tide's allowance stays as it was, so that with and without differ by the measure alone.
-        """
+        """The buildings of `damage` after the works, with the ordinary tide allowed for anew."""
         for work, chosen in self.works:
             assets = damage.assets
             if work.type == "buyout":
@@ -49,7 +46,8 @@ class Measure:
             changed = "floor_m" if work.type == "raise" else "wet_above_m"
             level_m = np.where(chosen, _target_m(work, assets.floor_m), -np.inf)
             damage = damage.with_assets(**{changed: np.maximum(getattr(assets, changed), level_m)})
-        return damage
+        calm_m = damage.calm_level_m
+        return damage.under_tide(calm_m) if self.works and calm_m is not None else damage
 
 
 def _target_m(work: MeasureSettings, floor_m: Floats) -> Floats:

@@ -14,6 +14,7 @@ from floodmark.maps.batches import batches, levels_of
 from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
 from floodmark.planning.measures import Measure
 from floodmark.planning.scenarios import Scenarios
+from floodmark.uncertainty.losses import SiteDepths
 
 _FAR_QUANTILE = 0.6
 
@@ -22,7 +23,7 @@ class Pairs:
     """What some rows of the scenarios, each run with and without a measure, tell of all rows."""
 
     def __init__(self, scenarios: Scenarios, measure: Measure, rows: Indices) -> None:
-        self._scenarios, self._model = scenarios, measure.model
+        self._scenarios, self.measure, self._model = scenarios, measure, measure.model
         self._changed = [measure.applied_to(damage) for damage in scenarios.damage]
         self._rates = scenarios.events.weights * scenarios.events.events_per_year
         self._exact = len(rows) == len(scenarios.points)
@@ -38,6 +39,11 @@ class Pairs:
             for ead, damage, level_m in zip(eads, models, floods, strict=True):
                 ead += rates[part] @ damage.site_damages(level_m, own, count)
         return eads
+
+    def depths_at(self, points: Floats) -> tuple[SiteDepths, SiteDepths]:
+        """The floods of any points of the scenarios: without the measure, and with."""
+        floods, offset = self._field.at(points), len(self._scenarios.site_bed_m) * bool(self._model)
+        return floods.depths, lambda sites: floods.depths(sites + offset)
 
     def worst_loss(self) -> Floats:
         """For each building, the most that the measure added to its damage in any run."""
@@ -99,9 +105,10 @@ class Pairs:
     @cached_property
     def _field(self) -> DepthField:
         """One field holds both floods, so a cell that the measure leaves alone cancels exactly."""
-        floods = self._simulated(self.rows)[: 2 if self._model else 1]
+        rows = self.rows[:: -(-len(self.rows) // MOST_RUNS)]
+        floods = self._simulated(rows)[: 2 if self._model else 1]
         depth_m = np.hstack([level_m - self._scenarios.site_bed_m for level_m in floods])
-        return DepthField(self._scenarios.points[self.rows], np.nan_to_num(depth_m))
+        return DepthField(self._scenarios.points[rows], np.nan_to_num(depth_m))
 
     @cached_property
     def _nearest(self) -> tuple[Floats, Indices]:

@@ -38,6 +38,10 @@ class Plan:
     """In the order of the study file."""
     measure_buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
     """measure_buildings.csv."""
+    scenario_buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each building's `ead_overall` in each future, and today with each measure, by their names."""
+    warnings: tuple[str, ...] = ()
+    """What makes a measure's figures doubtful."""
     extra_floods: int = 0
     """Simulated for futures and measures, beyond the study's own runs."""
     notes: tuple[str, ...] = ()
@@ -98,8 +102,14 @@ def _ranged(name: str, value: float, interval: tuple[float, float]) -> dict[str,
 
 
 def _risk_columns(risk: Estimate) -> dict[str, float]:
-    by_period = {f"damage_{years}y": loss for years, loss in risk.return_period_damage.items()}
-    return _ranged("ead", risk.ead, risk.ead_interval) | by_period
+    columns = _ranged("ead", risk.ead, risk.ead_interval)
+    columns |= {f"damage_{years}y": loss for years, loss in risk.return_period_damage.items()}
+    if risk.ead_overall is not None and risk.ead_overall_interval:
+        columns |= _ranged("ead_overall", risk.ead_overall, risk.ead_overall_interval)
+        bounds = risk.return_period_overall_interval
+        for years, loss in risk.return_period_overall.items():
+            columns |= _ranged(f"damage_{years}y_overall", loss, bounds[years])
+    return columns
 
 
 def _group_table(label: str, groups: dict[str, GroupRisk]) -> pd.DataFrame:
@@ -120,9 +130,14 @@ def _measure_row(measure: Appraisal) -> dict[str, Any]:
     row = {
         key: getattr(measure, key) for key in ("name", "cost", "upkeep_per_year", "present_cost")
     }
-    for scenario, avoided in measure.avoided_ead.items():
-        row |= _ranged(f"avoided_ead ({scenario})", avoided.value, avoided.interval)
-    for prefix, payoff in (("", measure.payoff), ("equity_", measure.equity_weighted)):
-        for name, figure in vars(payoff).items() if payoff else ():
-            row |= _ranged(prefix + name, figure.value, figure.interval) if figure else {}
+    row["chance_of_paying"] = measure.chance_of_paying
+    for kind in ("_overall", ""):
+        for scenario, avoided in (getattr(measure, f"avoided_ead{kind}") or {}).items():
+            row |= _ranged(f"avoided_ead{kind} ({scenario})", avoided.value, avoided.interval)
+        for prefix, part in (("", "payoff"), ("equity_", "equity_weighted")):
+            payoff = getattr(measure, part + kind)
+            for name, figure in vars(payoff).items() if payoff else ():
+                row |= (
+                    _ranged(prefix + name + kind, figure.value, figure.interval) if figure else {}
+                )
     return row | {"buildings_worse_off": measure.worse_off.buildings}

@@ -12,25 +12,31 @@ from floodmark.maps.risk_maps import RiskMaps, map_risk
 from floodmark.planning.agenda import Agenda
 from floodmark.planning.appraisal import NEGLIGIBLE_SHARE, Appraiser
 from floodmark.planning.futures import Future, learn_futures
+from floodmark.planning.overall import ScenarioDraws
 from floodmark.planning.plan import Plan
 from floodmark.planning.scenarios import Scenarios
 from floodmark.risk import AnnualLosses, RiskCurve
 from floodmark.study.result import Result
 from floodmark.study.study import Study
+from floodmark.uncertainty.ensemble import Ensemble
+from floodmark.uncertainty.sampler import FEWEST_RUNS
 
-_FEWEST_RUNS_FOR_MAPS = 3
 _ROUGH_DEPTH_M = 0.1
 _ROUGH_SCALE = 0.1
 _MUCH_TIDE = 0.1
+_MUCH_BENEFIT = 0.25
 
 
-def make_plan(study: Study, result: Result, agenda: Agenda) -> Plan:
+def make_plan(
+    study: Study, result: Result, agenda: Agenda, ensemble: Ensemble | None = None
+) -> Plan:
     """Maps and insurers' tables from the study's runs; futures and measures from some more.
 
     Args:
         study: Still open, so that it can run floods.
         result: Its answer for today.
         agenda: What is asked for.
+        ensemble: The draws behind the overall figures, which are None without it.
     """
     events = result.events
     plan = Plan(
@@ -43,17 +49,31 @@ def make_plan(study: Study, result: Result, agenda: Agenda) -> Plan:
     )
     if result.damage is None:
         return plan
-    if len(result.learned.rows) < min(_FEWEST_RUNS_FOR_MAPS, len(events.catalogue)):
+    if len(result.learned.rows) < min(FEWEST_RUNS, len(events.catalogue)):
         return replace(plan, notes=("There are too few runs for maps, futures or measures.",))
     if agenda.mapped:
         maps = map_risk(study, result, agenda.return_periods_years, agenda.roads)
+        maps = maps if ensemble is None else _with_overall(maps, ensemble)
         plan = replace(plan, maps=maps, notes=tuple(_map_notes(maps, result)))
     if agenda.futures or agenda.measures:
-        plan = _with_scenarios(plan, study, result)
+        plan = _with_scenarios(plan, study, result, ensemble)
     return plan
 
 
-def _with_scenarios(plan: Plan, study: Study, result: Result) -> Plan:
+def _with_overall(maps: RiskMaps, ensemble: Ensemble) -> RiskMaps:
+    best, low, high = ensemble.buildings(maps.buildings["ead"].to_numpy())
+    table = maps.buildings.assign(ead_overall=best, ead_overall_low=low, ead_overall_high=high)
+    groups = {}
+    for kind, risks in (("zone", maps.zones), ("class", maps.classes)):
+        sums = table.groupby(kind)["ead_overall"].sum() if risks else {}
+        groups[kind] = {
+            name: ensemble.group(f"{kind}:{name}", risk, float(sums[name]))
+            for name, risk in risks.items()
+        }
+    return replace(maps, buildings=table, zones=groups["zone"], classes=groups["class"])
+
+
+def _with_scenarios(plan: Plan, study: Study, result: Result, ensemble: Ensemble | None) -> Plan:
     agenda = plan.agenda
     scenarios = Scenarios(study, agenda.futures)
     if agenda.first_floods and not scenarios.affordable(agenda.first_floods):
@@ -61,23 +81,49 @@ def _with_scenarios(plan: Plan, study: Study, result: Result) -> Plan:
         return replace(plan, notes=(*plan.notes, note))
     futures, rows = learn_futures(scenarios, result, agenda.settings, agenda.start_year)
     appraiser = Appraiser(scenarios, futures, agenda, rows)
-    found = [appraiser.appraise(measure) for measure in agenda.measures]
+    appraisals, tables, draws = appraiser.appraise(agenda.measures, ensemble)
     plan = replace(
         plan,
-        futures=tuple(futures),
-        measures=tuple(appraisal for appraisal, _ in found),
-        measure_buildings=pd.concat([table for _, table in found] or [pd.DataFrame()]),
+        futures=tuple(draws.futures if draws else futures),
+        measures=tuple(appraisals),
+        measure_buildings=pd.concat(tables or [pd.DataFrame()]),
+        scenario_buildings=_by_scenario(draws, agenda) if draws else pd.DataFrame(),
         extra_floods=scenarios.floods_beyond(len(result.learned.rows)),
     )
     return replace(
         plan,
+        warnings=tuple(_too_good(plan, tables)),
         notes=(
             *plan.notes,
+            *appraiser.notes,
             *_shortfalls(plan),
             *_assumptions(plan),
             *_tide_notes(plan.futures, result.currency),
         ),
     )
+
+
+def _by_scenario(draws: ScenarioDraws, agenda: Agenda) -> pd.DataFrame:
+    eads = dict(zip((future.name for future in draws.futures), draws.building_ead, strict=True))
+    for place, measure in enumerate(agenda.measures):
+        eads[measure.name] = np.maximum(draws.building_ead[0] - draws.saved(place)[0], 0)
+    return pd.DataFrame(eads)
+
+
+def _too_good(plan: Plan, tables: Sequence[pd.DataFrame]) -> Iterator[str]:
+    """Nobody would go on repairing a building for more than it is worth."""
+    assert plan.damage is not None
+    buildings, growth = plan.damage.buildings, max(future.value_factor for future in plan.futures)
+    for measure, table in zip(plan.measures, tables, strict=True):
+        gain = table.get("present_benefit_overall", table["present_benefit"]).to_numpy()
+        over = gain > growth * buildings.value
+        if over.any() and (share := gain[over].sum() / gain[gain > 0].sum()) > _MUCH_BENEFIT:
+            yield (
+                f"The benefit of '{measure.name}' passes the value that it protects. {share:.0%} "
+                f"of it goes to {buildings.tally(over)}, spared "
+                f"{money_text(gain[over].sum(), buildings.currency)} of repairs that nobody would "
+                "go on paying for. Check those floors and ground levels, and compare a buyout."
+            )
 
 
 def _map_notes(maps: RiskMaps, result: Result) -> Iterator[str]:
@@ -122,8 +168,8 @@ def _tide_notes(futures: Sequence[Future], currency: str | None) -> Iterator[str
         if damage - today.ordinary_tide_damage * future.value_factor > _MUCH_TIDE * future.ead:
             yield (
                 f"In '{future.name}' the curves give {money_text(damage, currency)} of damage at "
-                "every ordinary high tide. An EAD cannot express a place that is given up to the "
-                "sea, and may even fall as the sea rises further."
+                "every ordinary high tide. The overall EAD counts that once in each repair time, "
+                "as if the place were never given up. The classic `ead` leaves it out."
             )
 
 
@@ -132,8 +178,7 @@ def _assumptions(plan: Plan) -> Iterator[str]:
     if any(future.sea_level_rise_m for future in plan.futures):
         yield (
             "Futures keep today's storms, tides, land and defences, and the rise is counted from "
-            "the record's latest mean sea level. Each applies the tide rule to its own ordinary "
-            "tide, so what the tide itself takes is counted beside the EAD and not in it."
+            "the record's latest mean sea level."
         )
     if not plan.measures:
         return
@@ -147,7 +192,7 @@ def _assumptions(plan: Plan) -> Iterator[str]:
             if dated
             else "No future has a year, so today's benefits are taken to hold throughout. "
         )
-        + "Only storm damage avoided is a benefit: keeping out the ordinary tide is not counted."
+        + "Only damage avoided is a benefit."
     )
     if settings.equity_elasticity:
         yield (

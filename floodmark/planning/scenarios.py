@@ -30,27 +30,37 @@ class Scenarios:
         self.all = (FutureSettings(name="Today"), *futures)
         self.size = len(self.events.catalogue)
         self._levels_m: dict[tuple[int, int], Floats] = {}
-        self._tides_m: dict[float, Floats] = {}
+        self._tides_m: dict[tuple[int, float], Floats] = {}
 
     def __len__(self) -> int:
         return len(self.all)
 
     def floods_beyond(self, own_runs: int) -> int:
         """Floods used so far, besides the study's own runs and its ordinary tide."""
-        return len(self._levels_m) - own_runs + len(self._tides_m.keys() - {0.0})
+        return len(self._levels_m) - own_runs + len(self._tides_m.keys() - {(id(None), 0.0)})
 
     def rows_of(self, scenario: int, events: Indices | None = None) -> Indices:
         return scenario * self.size + (np.arange(self.size) if events is None else events)
 
     @cached_property
     def points(self) -> Floats:
-        """The surrogate's inputs for every row: the drivers, and the rise of the sea.
+        """The surrogate's inputs for every row."""
+        parts = np.split(self._drivers, len(self))
+        return np.vstack([self.points_in(index, part) for index, part in enumerate(parts)])
+
+    def drivers_in(self, scenario: int, today: Floats) -> Floats:
+        """Today's events (events, drivers) with a scenario's rain."""
+        rain = np.isin(self.events.drivers, RAIN_DRIVERS)
+        return today * np.where(rain, self.all[scenario].rain_factor, 1)
+
+    def points_in(self, scenario: int, drivers: Floats) -> Floats:
+        """The surrogate's inputs: the drivers, and the scenario's rise of the sea.
 
         Land floods, and walls are overtopped, by the sum of surge, tide and rise. So that sum takes
         the place of the surge, and the rise has little left to explain.
         """
-        rise_m = np.repeat([future.sea_level_rise_m for future in self.all], self.size)
-        points = np.column_stack([self._drivers, rise_m])
+        rise_m = np.full(len(drivers), self.all[scenario].sea_level_rise_m)
+        points = np.column_stack([drivers, rise_m])
         names = self.events.drivers
         if sea := [names.index(name) for name in ("surge_m", "tide_m") if name in names]:
             points[:, sea[0]] = points[:, sea].sum(axis=1) + rise_m
@@ -84,14 +94,15 @@ class Scenarios:
                     advance(done, len(part), "")
         return np.array([self._levels_m[id(model), row] for row in rows.tolist()])
 
-    def tide_levels(self, rises_m: list[float]) -> Floats:
+    def tide_levels(self, rises_m: list[float], model: FloodModel | None = None) -> Floats:
         """Peak levels (rises, sites) of the ordinary tide with the sea so much higher."""
         calm = self.events.calm()
         assert calm is not None
-        new = [rise_m for rise_m in dict.fromkeys(rises_m) if rise_m not in self._tides_m]
-        floods = self.study.floods(_raised(calm, rise_m) for rise_m in new)
+        keys = [(id(model), rise_m) for rise_m in rises_m]
+        new = [key for key in dict.fromkeys(keys) if key not in self._tides_m]
+        floods = self.study.floods((_raised(calm, rise_m) for _, rise_m in new), model)
         self._tides_m |= zip(new, map(self._today.site_levels, floods), strict=True)
-        return np.array([self._tides_m[rise_m] for rise_m in rises_m])
+        return np.array([self._tides_m[key] for key in keys])
 
     def affordable(self, floods: int) -> bool:
         return self.study.budget.refusal(floods) is None
@@ -99,8 +110,7 @@ class Scenarios:
     @cached_property
     def _drivers(self) -> Floats:
         today = self.events.catalogue[list(self.events.drivers)].to_numpy(np.float64)
-        rain = np.isin(self.events.drivers, RAIN_DRIVERS)
-        return np.vstack([today * np.where(rain, future.rain_factor, 1) for future in self.all])
+        return np.vstack([self.drivers_in(index, today) for index in range(len(self))])
 
     @cached_property
     def _future_problem(self) -> Problem:
@@ -114,9 +124,3 @@ class Scenarios:
 
 def _raised(storm: Storm, rise_m: float) -> Storm:
     return storm if storm.level_m is None else replace(storm, level_m=storm.level_m + rise_m)
-
-
-def spread(rows: Indices, values: Floats, count: int) -> Indices:
-    """Up to `count` of the rows, evenly through the order of their values, both ends included."""
-    places = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(np.intp)
-    return rows[np.argsort(values, kind="stable")[places]]

@@ -25,6 +25,7 @@ class Findings(Result):
         """Join a `result` and its `plan`."""
         known = {part.name: getattr(result, part.name) for part in fields(Result)}
         known["notes"] = tuple(dict.fromkeys((*result.notes, *plan.notes)))
+        known["warnings"] = (*result.warnings, *plan.warnings)
         return cls(**known, plan=plan)
 
     def summary(self) -> dict[str, Any]:

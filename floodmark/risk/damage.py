@@ -47,12 +47,9 @@ class DamageModel:
         """The sites: flat indices of the cells that hold a building."""
         placed = self.buildings
         self._cell_bed_m = None if bed is None else bed.ravel()[cell_of].astype(np.float64)
-        wet_above_m = placed.ground_m
-        if self._cell_bed_m is not None and settings.min_depth_m:
-            wet_above_m = np.maximum(wet_above_m, self._cell_bed_m + settings.min_depth_m)
         self.assets = Assets(
             site=site.astype(np.int64),
-            wet_above_m=wet_above_m,
+            wet_above_m=self._wet_above_m(placed.ground_m),
             floor_m=placed.floor_m + (0.0 if placed.floor_above_datum else placed.ground_m),
             value=np.ascontiguousarray(placed.values),
             curve=np.ascontiguousarray(placed.curve_of),
@@ -60,7 +57,8 @@ class DamageModel:
         )
         self._curves = pack_curves([(curve.depth_m, curve.fraction) for curve in placed.curves])
         self.outputs, self._groups = self.grouping(*settings.outputs)
-        self._calm_level_m: Floats | None = None
+        self.calm_level_m: Floats | None = None
+        """The site levels of the ordinary high tide that was allowed for."""
         self._own_notes = (*placed.notes[len(exposure.notes) :], *self._film_notes())
 
     @property
@@ -131,6 +129,36 @@ class DamageModel:
             names += [f"{word}:{label}" for label in found]
         return tuple(names), np.column_stack(columns)
 
+    def all_groups(self) -> tuple[tuple[str, ...], Indices]:
+        """The `grouping` by whichever of zones and classes the buildings have."""
+        labels = {"zones": self.buildings.zone_of, "classes": self.buildings.classes}
+        return self.grouping(*(kind for kind, has in labels.items() if has is not None))
+
+    def with_errors(
+        self, floor_m: ArrayLike, ground_m: ArrayLike, factor: ArrayLike
+    ) -> "DamageModel":
+        """A copy with other buildings. Allow for the tide afterwards.
+
+        Args:
+            floor_m: Added to each floor. None sinks below its ground, or further below it.
+            ground_m: Added to each one's ground, and to a floor that is measured from it.
+            factor: Multiplies each one's damage.
+        """
+        assets, given_m = self.assets, self.buildings.ground_m
+        ground = given_m + np.asarray(ground_m, np.float64)
+        moved_m = 0.0 if self.buildings.floor_above_datum else ground - given_m
+        lowest_m = moved_m + np.minimum(assets.floor_m, given_m)
+        return self.with_assets(
+            floor_m=np.maximum(assets.floor_m + moved_m + np.asarray(floor_m), lowest_m),
+            wet_above_m=self._wet_above_m(ground),
+            value=assets.value * np.reshape(factor, (-1, 1)),
+        )
+
+    def part(self, rows: Indices, site: Indices) -> "DamageModel":
+        """A copy for `site_damages` of the buildings in `rows`, each at its own `site`."""
+        arrays = {k: v[rows] for k, v in self.assets._asdict().items() if isinstance(v, np.ndarray)}
+        return self.with_assets(**arrays | {"site": site})
+
     def with_assets(self, **changes: Any) -> "DamageModel":
         """A copy with `changes` to its `assets`. Allow for the tide afterwards."""
         changed = copy.copy(self)
@@ -143,12 +171,22 @@ class DamageModel:
         excluded = np.where(tidal > 0, np.inf, 0.0)
         allowance = {"excess": tidal, "exclude": excluded, "keep": np.zeros_like(tidal)}
         changed = self.with_assets(allowance=allowance[self.settings.tide_rule])
-        changed._calm_level_m = calm_level_m
+        changed.calm_level_m = calm_level_m
+        return changed
+
+    def under_tide(self, calm_level_m: Floats) -> "DamageModel":
+        """Like `with_calm_sites` at `calm_level_m`, but excluding just those excluded so far."""
+        kept = self.settings.tide_rule == "keep"
+        tidal = np.zeros(len(self.buildings)) if kept else self._tidal_damages(calm_level_m)
+        changed = self.with_assets(
+            allowance=np.where(np.isinf(self.assets.allowance), np.inf, tidal)
+        )
+        changed.calm_level_m = calm_level_m
         return changed
 
     def tide_damages(self) -> Floats:
         """What the curves give each building in the ordinary high tide that was allowed for."""
-        calm_m = self._calm_level_m
+        calm_m = self.calm_level_m
         return np.zeros(len(self.buildings)) if calm_m is None else self._tidal_damages(calm_m)
 
     def table(self) -> pd.DataFrame:
@@ -174,6 +212,11 @@ class DamageModel:
         spared = unruled.site_building_damages(levels) - self.site_building_damages(levels)
         return spared > 0, float(spared.sum())
 
+    def _wet_above_m(self, ground_m: Floats) -> Floats:
+        if self._cell_bed_m is None or not self.settings.min_depth_m:
+            return ground_m
+        return np.maximum(ground_m, self._cell_bed_m + self.settings.min_depth_m)
+
     def _tidal_damages(self, calm_level_m: Floats) -> Floats:
         bare = self.assets._replace(allowance=np.zeros(len(self.buildings)))
         return losses(calm_level_m, bare, self._curves)
@@ -194,7 +237,7 @@ class DamageModel:
         return [note]
 
     def _tide_notes(self) -> list[str]:
-        if self._calm_level_m is None:
+        if self.calm_level_m is None:
             return []
         tidal = self.tide_damages()
         if not tidal.any():

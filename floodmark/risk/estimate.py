@@ -1,6 +1,6 @@
 """The one summary of risk, for a study, a future, a zone or a region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,6 +9,12 @@ import numpy as np
 from floodmark.arrays import Floats
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.risk.curve import RiskCurve
+
+_KEYS = (
+    *("ead_overall", "ead_overall_interval", "error_budget"),
+    *("return_period_overall", "return_period_overall_interval"),
+    *("ead", "ead_interval", "return_period_damage"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,6 +35,18 @@ class Estimate:
     """(2, periods): from the surrogate's error."""
     damage_record_band: Floats | None = field(default=None, repr=False)
     """(2, periods): from the length of the record."""
+    ead_overall: float | None = None
+    """The best estimate: with repair, every source of error and any calibration."""
+    ead_overall_interval: tuple[float, float] | None = None
+    """Over every source of error."""
+    damage_overall: Floats | None = field(default=None, repr=False)
+    """The best estimate at each of `return_periods_years`, of one flood of whole buildings."""
+    damage_overall_band: Floats | None = field(default=None, repr=False)
+    """(2, periods): over every source of error."""
+    error_budget: Mapping[str, float] | None = field(default=None, repr=False)
+    """Each source's share of the variance of the logarithm of `ead_overall`, largest first."""
+    catalogue_error: Floats | None = field(default=None, repr=False)
+    """(1 + periods,): the catalogue's relative standard error in the EAD, then in each damage."""
     reported_years: Sequence[int] = field(default=RETURN_PERIODS_YEARS, repr=False)
     """Those of `return_periods_years` that go into result.json."""
 
@@ -62,10 +80,21 @@ class Estimate:
         """Damage by return period in years."""
         return self._by_period(self.damage)
 
+    @property
+    def return_period_overall(self) -> dict[int, float]:
+        """`damage_overall` by return period in years."""
+        return {} if self.damage_overall is None else self._by_period(self.damage_overall)
+
+    @property
+    def return_period_overall_interval(self) -> dict[int, tuple[float, float]]:
+        """`damage_overall_band` by return period in years."""
+        return {} if self.damage_overall_band is None else self._by_period(self.damage_overall_band)
+
     def figures(self) -> dict[str, Any]:
-        """The keys that every estimate has in result.json."""
-        keys = ("ead", "ead_interval", "return_period_damage")
-        return {key: getattr(self, key) for key in keys}
+        """The keys of result.json that every kind of estimate has."""
+        keys = _KEYS if self.ead_overall is not None else _KEYS[-3:]
+        figures = {key: getattr(self, key) for key in keys}
+        return {key: figure for key, figure in figures.items() if figure is not None}
 
     def summary(self) -> dict[str, Any]:
         """`figures` and the other intervals, which are None where they were not worked out."""

@@ -1,6 +1,6 @@
 """One study: its settings, its simulator runs and its result."""
 
 from floodmark.risk import Estimate
-from floodmark.study.result import Result
+from floodmark.study.result import ErrorBudget, ErrorSource, Result
 
-__all__ = ["Estimate", "Result"]
+__all__ = ["ErrorBudget", "ErrorSource", "Estimate", "Result"]

@@ -11,11 +11,13 @@ from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
 from floodmark.risk.estimate import Estimate, holding
+from floodmark.study.result import Resample
 from surrogate import Learned
 
 _PERIODS_YEARS = np.union1d(np.geomspace(1, 1000, 61).round(2), RETURN_PERIODS_YEARS)
 _BOUNDS = (0.05, 0.95)
 _NOTEWORTHY_SHARE = 0.05
+_MOST_KEPT = 200
 _DRAWS, _DRAWS_AT_ONCE = 200, 25
 
 
@@ -27,13 +29,13 @@ def estimate_outputs(
     resamples: int,
     seed: int,
     quiet: bool,
-) -> tuple[dict[str, Estimate], tuple[str, ...]]:
-    """An estimate for each output, and notes."""
+) -> tuple[dict[str, Estimate], tuple[str, ...], tuple[Resample, ...]]:
+    """An estimate for each output, notes, and resamples for the overall interval."""
     rate = events.events_per_year
     central = _figures(learned.prediction, events.weights, rate)
     low, high = np.maximum(learned.interval(0.9), 0) * rate
     band = _around(central, [_figures(d, events.weights, rate) for d in _draws(learned, seed)])
-    record, notes = _record_bounds(learned, events, central, resamples, seed, quiet)
+    record, notes, kept = _record_bounds(learned, events, central, resamples, seed, quiet)
     estimates = {
         name: Estimate(
             ead=float(central[output, 0]),
@@ -49,7 +51,7 @@ def estimate_outputs(
         for output, name in enumerate(outputs)
     }
     curve = RiskCurve(learned.prediction[:, 0], events.weights, rate)
-    return estimates, (*curve.notes(RETURN_PERIODS_YEARS), *notes)
+    return estimates, (*curve.notes(RETURN_PERIODS_YEARS), *notes), kept
 
 
 def _figures(damages: Floats, weights: Floats, rate: float) -> Floats:
@@ -70,13 +72,13 @@ def _draws(learned: Learned, seed: int) -> Iterator[Floats]:
 
 def _record_bounds(
     learned: Learned, events: EventSet, central: Floats, resamples: int, seed: int, quiet: bool
-) -> tuple[Floats | None, tuple[str, ...]]:
+) -> tuple[Floats | None, tuple[str, ...], tuple[Resample, ...]]:
     """Push other histories that the record might have had through the surrogate.
 
     Tails of free shape can lie wholly to one side of the family that gave the estimate. So that
     family is resampled too, and the bounds hold the intervals of both.
     """
-    samples, unseen = [], []
+    samples, unseen, kept = [], [], []
     same = events.resamples(resamples // 2, seed=seed, same_tails=True)
     with progress("Resampling the record", quiet=quiet) as advance:
         for catalogue, weights, rate in chain(events.resamples(resamples, seed=seed), same):
@@ -85,9 +87,11 @@ def _record_bounds(
             parts = weights * damages[:, 0]
             unseen.append(parts[learned.outside(points)].sum() / parts.sum() if parts.any() else 0)
             samples.append(_figures(damages, weights, rate))
+            if len(samples) % -(-resamples // _MOST_KEPT) == 0:
+                kept.append(Resample(points.astype(np.float32), weights * rate, samples[-1]))
             advance(len(samples), resamples + resamples // 2, "")
     if not samples:
-        return None, ()
+        return None, (), ()
     # The upper bound comes from the worst histories, so those are the ones to judge by.
     share = np.quantile(unseen[:resamples], _BOUNDS[1])
     note = (
@@ -97,4 +101,4 @@ def _record_bounds(
     )
     bounds = [_around(central, part) for part in (samples[:resamples], samples[resamples:]) if part]
     both = np.array([np.min(bounds, axis=0)[0], np.max(bounds, axis=0)[1]])
-    return both, (note,) if share > _NOTEWORTHY_SHARE else ()
+    return both, (note,) if share > _NOTEWORTHY_SHARE else (), tuple(kept)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from floodmark.formats.folder import file_digest
+from floodmark.risk import Estimate
 from floodmark.runs.keys import digest
 from floodmark.study.loop import StoredLoop
 from floodmark.study.result import Result
@@ -14,7 +15,13 @@ from floodmark.study.study import Study
 from floodmark.tracking.study_log import StudyLog
 
 # Changing these resumes a study. Changing anything else makes it another one.
-_LIMITS = ("learning.tolerance", "learning.max_runs", "learning.max_failures", "budget.")
+_LIMITS: tuple[str, ...] = (
+    "learning.tolerance",
+    "learning.max_runs",
+    "learning.max_failures",
+    "budget.",
+)
+_LIMITS += ("uncertainty.", "exposure.repair_days")
 _STOPPING_WAIT_S = 5.0
 
 
@@ -51,6 +58,9 @@ class Logbook:
             metrics[f"{name}.ead"] = estimate.ead
             for years, damage in estimate.return_period_damage.items():
                 metrics[f"{name}.damage_{years}y"] = damage
+            metrics |= {f"{name}.{key}": value for key, value in _overall(estimate)}
+        metrics |= dict(_overall(next(iter(result.outputs.values()))))
+        metrics["warnings"] = len(result.warnings)
         self._log.results(metrics, result.simulator_runs, [result.source, *files])
         self._log.surrogate(result.learned, result.events.drivers, list(result.outputs))
         self._log.close("FINISHED")
@@ -82,6 +92,20 @@ class Logbook:
         )
         self._opened = True
         return log
+
+
+def _overall(estimate: Estimate) -> Iterator[tuple[str, float]]:
+    """The headline figures with their 90% bounds, and each source's share."""
+    if estimate.ead_overall is None or estimate.ead_overall_interval is None:
+        return
+    figures = {"ead_overall": (estimate.ead_overall, *estimate.ead_overall_interval)}
+    for years, bounds in estimate.return_period_overall_interval.items():
+        figures[f"damage_{years}y_overall"] = (estimate.return_period_overall[years], *bounds)
+    for key, values in figures.items():
+        yield from zip((key, f"{key}_low", f"{key}_high"), values, strict=True)
+    yield from (
+        (f"share.{source}", share) for source, share in (estimate.error_budget or {}).items()
+    )
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

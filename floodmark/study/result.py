@@ -1,9 +1,12 @@
 """What a study found."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from floodmark._version import __version__
 from floodmark.arrays import Floats
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from floodmark.events.screen import DriverScreen
     from floodmark.model import FloodModel
     from floodmark.risk import DamageModel
+    from floodmark.study.settings import StudySettings
     from surrogate import Learned
 
 FORMAT = 1
@@ -30,6 +34,52 @@ _STOPS = {
     "money": "its budget of money was spent",
     "waiting": "it is waiting for more damages to be told",
 }
+
+
+class Resample(NamedTuple):
+    """A catalogue that another history might have given."""
+
+    points: NDArray[np.float32]
+    """(events, drivers)."""
+    rates_per_year: Floats
+    figures: Floats
+    """(outputs, 1 + periods): the surrogate's EAD, then its damage at each return period."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorSource:
+    """One source of error in the overall interval."""
+
+    name: str
+    """Its key in [uncertainty]."""
+    label: str
+    """Its name in words."""
+    assumed: str
+    """How large it was taken to be, in words."""
+    share: float
+    """Of the variance of the logarithm of the EAD."""
+    interval_if_known: tuple[float, float]
+    """What the 90% interval would be without it, about the same best estimate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorBudget:
+    """What the overall interval of the first output is made of."""
+
+    sources: tuple[ErrorSource, ...]
+    """The largest first."""
+    left_out: dict[str, str]
+    """The sources that were not varied, and why."""
+    advice: tuple[str, ...]
+    """What to measure next, in sentences."""
+    survey_ids: tuple[str, ...]
+    """The buildings whose floors matter most, in that order."""
+    draws: int
+    """Of the Monte Carlo simulation."""
+    floods: int
+    """Simulated for it, beyond the study's own runs."""
+    repair_days: float | None
+    """None where no building's own damage is known, so that repair is left out."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,10 +126,28 @@ class Result:
     """Simulator runs made just now, as opposed to found in the store."""
     seconds: float = field(repr=False)
     """Wall time."""
+    warnings: tuple[str, ...] = ()
+    """What makes the answer doubtful. The first sentence of each says what, the rest what to do."""
+    uncertainty: ErrorBudget | None = field(default=None, repr=False)
+    """The sources of the overall interval."""
+    settings: "StudySettings | None" = field(default=None, repr=False)
+    """As read from the study file."""
+    resamples: tuple[Resample, ...] = field(default=(), repr=False)
+    """Some of the bootstrap's catalogues."""
+
+    @property
+    def ead_overall(self) -> float | None:
+        """The headline: the first output's EAD with repair, every error and any calibration."""
+        return next(iter(self.outputs.values())).ead_overall
+
+    @property
+    def ead_overall_interval(self) -> tuple[float, float] | None:
+        """The 90% interval of `ead_overall`."""
+        return next(iter(self.outputs.values())).ead_overall_interval
 
     @property
     def ead(self) -> float:
-        """Expected annual damage of the first output."""
+        """The first output's expected annual damage, with the inputs as given and no repair."""
         return next(iter(self.outputs.values())).ead
 
     @property
@@ -119,6 +187,8 @@ class Result:
             "simulator_runs": self.simulator_runs,
             "failed_runs": len(self.failures),
             "outputs": {name: estimate.summary() for name, estimate in self.outputs.items()},
+            "uncertainty": self.uncertainty and asdict(self.uncertainty),
+            "warnings": self.warnings,
             "driver_screen": self.screen and self.screen.summary(),
             "notes": self.notes,
         }

@@ -11,6 +11,7 @@ from floodmark.events import EventSettings
 from floodmark.formats.exposure import ExposureSettings
 from floodmark.formats.settings import InputPath, Section
 from floodmark.records import RecordsSettings
+from floodmark.study.error_sources import UncertaintySettings
 
 
 class ModelSettings(Section):
@@ -142,5 +143,6 @@ class StudySettings(Section):
     simulator: SimulatorSettings | None = None
     exposure: ExposureSettings | None = None
     learning: LearningSettings = LearningSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     budget: BudgetSettings = BudgetSettings()
     tracking: TrackingSettings = TrackingSettings()

@@ -126,7 +126,7 @@ class Study:
     def result(self, learning: StoredLoop) -> Result:
         """The answer, from the learning of `problem`."""
         inputs, settings = self.inputs, self.inputs.settings.learning
-        estimates, notes = estimate_outputs(
+        estimates, notes, resamples = estimate_outputs(
             learning.learned,
             learning.outputs,
             inputs.events,
@@ -173,6 +173,8 @@ class Study:
             ),
             new_runs=self.runner.new_runs,
             seconds=time.monotonic() - self.budget.started,
+            settings=inputs.settings,
+            resamples=resamples,
         )
 
     def _damages(self, run: Run, event: Event) -> Mapping[str, float]:

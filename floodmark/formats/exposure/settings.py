@@ -92,5 +92,7 @@ class ExposureSettings(Section):
     """The thin-film rule: a cell with no more water than this is dry."""
     tide_rule: Literal["excess", "exclude", "keep"] = "excess"
     """What counts of a building that an ordinary high tide damages."""
+    repair_days: float = Field(default=365.0, ge=0, le=3650)
+    """How long a loss takes to make good, for `ead_overall`. With 0, repair is instant."""
     outputs: Annotated[tuple[Literal["zones", "classes"], ...], BeforeValidator(_as_list)] = ()
     """Groups whose damages are learnt to the tolerance, besides the total."""
