@@ -179,7 +179,7 @@ class Beach:
             share = np.clip((depth_m - floor_m) / 2, 0, 1) * (depth_m > sealed_m)
             return share * self.buildings["value"].to_numpy()
 
-        tide = losses(self.depth_m(self.events["tide_m"].median() + rise_m, 0), 0.15)
+        tide = losses(self.depth_m(self.events["tide_m"].median() + rise_m, 0), floor_m)
         storms = losses(self.all_depths_m(rise_m, rain_factor), floor_m)
         return self.rates @ np.maximum(storms - tide, 0)
 
