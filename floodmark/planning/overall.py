@@ -1,7 +1,6 @@
 """Futures and measures with repair and every source of error, all on the same draws."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -92,7 +91,9 @@ class ScenarioDraws:
             emulated.append(np.append(eads[0].sum(), by_period))
             shares += eads / (eads[0].sum() or 1)
             for measure, (without, within) in enumerate(sides):
-                self._avoided[measure, index, place] = (eads[without] - eads[within]) @ self._weights
+                self._avoided[measure, index, place] = (
+                    eads[without] - eads[within]
+                ) @ self._weights
 
         anchor = growth * np.append(given[0].ead.sum(), damage_at(given[0].by_event, rates, years))
         draws = ensemble.finished(np.array(emulated), anchor, future, ensemble.scenario_draws)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from floodmark.report.page import BLUE, GREY, MUTED, chart, percent_text
+from floodmark.report.page import BLUE, chart, percent_text
 from floodmark.study.result import Result
 
 _LEAST_SHARE = 0.005
