@@ -11,7 +11,7 @@ from floodmark.arrays import Depths, Floats, Indices, Mask
 from floodmark.formats.memory import memory_bytes
 from floodmark.maps.attribution import driver_drops, main_driver
 from floodmark.maps.batches import batches, levels_of
-from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
+from floodmark.maps.field import MOST_RUNS, DepthField
 from floodmark.maps.ranking import depths_at
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
@@ -19,6 +19,7 @@ from floodmark.risk import DamageModel, Estimate, RiskCurve
 from floodmark.risk.roads import RoadModel
 from floodmark.study.result import Result
 from floodmark.study.study import Study
+from surrogate.field import error_margin
 
 WET_M = 0.1
 _IN_MEMORY_BYTES = 400e6

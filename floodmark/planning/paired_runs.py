@@ -11,10 +11,11 @@ import numpy as np
 
 from floodmark.arrays import Depths, Floats, Indices
 from floodmark.maps.batches import batches, levels_of
-from floodmark.maps.field import MOST_RUNS, DepthField, error_margin
+from floodmark.maps.field import MOST_RUNS, DepthField
 from floodmark.planning.measures import Measure
 from floodmark.planning.scenarios import Scenarios
 from floodmark.uncertainty.losses import SiteDepths
+from surrogate.field import error_margin
 
 _FAR_QUANTILE = 0.6
 

@@ -11,7 +11,6 @@ from scipy.special import ndtr
 
 from floodmark.arrays import Depths, Floats, Indices
 from floodmark.maps.batches import batches
-from floodmark.maps.field import Floods
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import DamageModel, Estimate
@@ -20,6 +19,7 @@ from floodmark.uncertainty.losses import Blocks, Losses, SiteDepths, anchored
 from floodmark.uncertainty.quadrature import damage_at, representative_events
 from floodmark.uncertainty.sampler import SAMPLING_SCORES, Sampler, Works, adjusted
 from floodmark.uncertainty.sources import OF_BUILDINGS
+from surrogate.field import Fields
 
 _Estimate = TypeVar("_Estimate", bound=Estimate)
 
@@ -126,7 +126,7 @@ class Ensemble:
             for variant in variants:
 
                 def depths(
-                    sites: Indices, own: Variant = variant, drawn: Floods = floods
+                    sites: Indices, own: Variant = variant, drawn: Fields = floods
                 ) -> Depths:
                     return adjusted(own.depths(sites), drawn.depths(sites), given.depths(sites))
 
