@@ -12,6 +12,7 @@ from simulator.domain import (
     GreenAmpt,
     Horton,
     LevelBoundary,
+    Outfall,
     OutflowBoundary,
     Pump,
     Side,
@@ -25,8 +26,8 @@ from simulator.forcing import Forcing, Series, State
 from simulator.geometry import edge_faces, sea_at_rest, weir_along
 from simulator.solver import Recording, simulate, simulate_many
 
-PHYSICS_VERSION = 2
-"""Goes up when the same input gives another flood, so that stored floods are run again."""
+PHYSICS_VERSION = 3
+"""Goes up when the same input gives another flood, so that stored floods are judged again."""
 
 __all__ = [
     "PHYSICS_VERSION",
@@ -43,6 +44,7 @@ __all__ = [
     "GreenAmpt",
     "Horton",
     "LevelBoundary",
+    "Outfall",
     "OutflowBoundary",
     "Pump",
     "Recording",

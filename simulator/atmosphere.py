@@ -10,7 +10,7 @@ from simulator.arrays import Floats
 from simulator.domain import Domain
 from simulator.frame import Frame
 from simulator.kernels import layout
-from simulator.kernels.rounds import WATER_DENSITY_KG_M3
+from simulator.kernels.physics import WATER_DENSITY_KG_M3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

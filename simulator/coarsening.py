@@ -11,6 +11,7 @@ from simulator.domain import (
     Domain,
     Faces,
     LevelBoundary,
+    Outfall,
     Trigger,
     Weir,
 )
@@ -92,6 +93,7 @@ class _Coarsener:
             links=tuple(map(self._link, fine.links)),
             infiltration=soil,
             drainage_m_s=self._mean(fine.drainage_m_s),
+            outfall=self._outfall(),
             gauges={name: int(self._cell(cell)) for name, cell in fine.gauges.items()},
         )
 
@@ -140,6 +142,12 @@ class _Coarsener:
 
     def _trigger(self, trigger: Trigger | None) -> Trigger | None:
         return trigger and replace(trigger, cell=int(self._cell(trigger.cell)))
+
+    def _outfall(self) -> Outfall | None:
+        outfall = self._fine.outfall
+        if outfall is None or outfall.cell is None:
+            return outfall
+        return replace(outfall, cell=int(self._cell(outfall.cell)))
 
     def _link(self, link: Any) -> Any:
         outlet = None if link.outlet is None else int(self._cell(link.outlet))

@@ -18,8 +18,8 @@ from numba import config
 from simulator.compiler import Compiler, Kernel
 from simulator.flood import DeviceError
 from simulator.kernels import primitives
-from simulator.kernels.layout import BLOCK, CHANGING, FIRST_OF_EVENT, Arrays
-from simulator.schemes import CELLS, PASSES, Scheme, item_count
+from simulator.kernels.layout import BLOCK, CHANGING, FIRST_OF_EVENT, NEVER, Arrays
+from simulator.schemes import CELLS, GODUNOV, PASSES, PREPARE, Scheme, item_count
 
 try:
     cuda: Any = import_module("numba.cuda")  # whose type hints do not fit device code
@@ -32,6 +32,8 @@ _SIMULATED = bool(getattr(config, "ENABLE_CUDASIM", False))
 
 
 def _raise_to(values: Any, index: int, value: Any) -> None:
+    # A NaN loses every comparison, and the run would go on as if nothing had happened.
+    value = value if value >= 0.0 else NEVER
     if value > values[index]:
         cuda.atomic.max(values, index, value)
 
@@ -116,7 +118,8 @@ class CudaEngine:
         self._launches = []
         for kind, step in scheme.schedule:
             items = PASSES[kind][1]
-            if count := item_count(runs[0], items) * (BLOCK if items == CELLS else 1):
+            idle = kind == PREPARE and scheme is not GODUNOV  # it only spaces the CPU's sweep
+            if count := (not idle) * item_count(runs[0], items) * (BLOCK if items == CELLS else 1):
                 # numba's simulator starts a real thread for each, so it gets few.
                 threads = min(count, 2 if _SIMULATED else _THREADS_PER_BLOCK)
                 blocks = 1 if _SIMULATED else math.ceil(count / threads)

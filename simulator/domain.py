@@ -193,6 +193,19 @@ class GreenAmpt:
 Infiltration = CurveNumber | Horton | GreenAmpt
 
 
+@dataclass(frozen=True)
+class Outfall:
+    """Where street drains meet the sea, which locks them as it rises.
+
+    A drain is a full pipe, so its capacity goes with the square root of the fall from the water on
+    the street to the sea. It has its rated capacity while the sea is at or below `level_m`.
+    """
+
+    level_m: float = 0.0
+    cell: int | None = None
+    """Whose level is the sea's. None takes the mean of the level boundaries."""
+
+
 @dataclass(frozen=True, eq=False)
 class Subgrid:
     """What a finer terrain says of each cell and face. Maps start with (rows, columns).
@@ -249,12 +262,20 @@ class Domain:
     """Water shallower than this does not flow."""
     scheme: Literal["inertial", "godunov"] = "inertial"
     """The local-inertial equations, or the full shallow-water equations."""
+    outfall: Outfall | None = None
+    """Makes the drains tide-locked."""
+    advection: bool = True
+    """Inertial scheme: advect momentum where the flow is fast, or it would be unstable there."""
+    absorbing: bool = True
+    """Level boundaries let waves out, and start from the water inside. Otherwise they reflect."""
 
     def __post_init__(self) -> None:
         if np.ndim(self.bed_m) != 2 or np.isinf(self.bed_m).any() or not self.computed.any():
             raise ValueError("bed_m must be a 2D array of heights and NaNs, with an active cell")
         if not (min(self.cell_size_m) > 0 and self.dry_depth_m > 0):
             raise ValueError("cell_size_m and dry_depth_m must be positive")
+        if self.outfall and self.outfall.cell is None and not self.level_columns:
+            raise ValueError("an outfall needs a cell, or a level boundary")
         if not 0 <= self.smoothing <= 0.75:
             raise ValueError("smoothing must be from 0 to 0.75")
         if not (np.greater_equal(self.manning, 0) | np.isnan(self.bed_m)).all():

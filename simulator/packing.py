@@ -14,6 +14,7 @@ from simulator.kernels import layout
 from simulator.kernels.inertial import COURANT
 from simulator.kernels.layout import BLOCK, Arrays
 from simulator.kernels.physics import GRAVITY_M_S2
+from simulator.open_boundaries import relaxation_per_s
 from simulator.schemes import GODUNOV, Scheme
 from simulator.structures import pack_structures
 from simulator.subgrid import pack_subgrid, volume_at
@@ -21,6 +22,9 @@ from simulator.subgrid import pack_subgrid, volume_at
 _FIRST_STEP_M_S = 300.0
 """The first step suits waves this fast. It measures the true pace, and the step soon grows."""
 _THINNEST_FLOWING_M = 0.05
+_TOP_INERTIAL_M_S = 40.0
+"""The speed of a fall from 80 m. No flow that the inertial scheme suits comes near it."""
+_REFLECTING_PER_S = 1e20
 _CARRIED = ("clock", "water", "losses", "pace", "stride")
 
 
@@ -42,7 +46,13 @@ def pack_domain(domain: Domain, scheme: Scheme, wet_depth_m: float) -> dict[str,
     setup["dry_depth"], setup["wet_depth"] = domain.dry_depth_m, wet_depth_m
     setup["soil"], setup["drains"] = soil_kind, domain.drainage_m_s is not None
     setup["initial_ratio"] = getattr(domain.infiltration, "initial_ratio", 0)
-    setup["longest_stride"] = scheme.longest_stride
+    setup["longest_stride"], setup["advection"] = scheme.longest_stride, domain.advection
+    setup["top_speed"] = np.inf if scheme is GODUNOV else _TOP_INERTIAL_M_S
+    if outfall := domain.outfall:
+        setup["tide_locked"], setup["outfall"], setup["outfall_cell"] = 1, outfall.level_m, -1
+        if outfall.cell is not None:
+            setup["outfall_cell"] = frame.index(outfall.cell, "the outfall")
+            setup["outfall"] -= domain.bed_m.flat[outfall.cell]
     if domain.smoothing and scheme.smooths:
         share = domain.smoothing * COURANT / (size.min() * setup["wave_factor"][0])
         # Smoothing makes waves less stable, and the more so the longer the stride.
@@ -93,11 +103,14 @@ def _soil(domain: Domain, frame: Frame) -> tuple[int, NDArray[np.float32]]:
             kind = layout.NO_SOIL
     if domain.drainage_m_s is not None:
         fields[layout.DRAIN_RATE] = domain.drainage_m_s
-    soil = frame.planes(max(fields, default=-1) + 1)
+    soil = frame.planes(layout.OUTFALL_DROP + 1 if domain.outfall else max(fields, default=-1) + 1)
     for plane, values in fields.items():
         np.copyto(frame.view(soil[plane]), values, where=frame.computed)
     if not (soil >= 0).all():
         raise ValueError("infiltration and drainage must be zero or more in every active cell")
+    if domain.outfall:
+        drop_m = domain.bed_m.astype(np.float64) - domain.outfall.level_m
+        np.copyto(frame.view(soil[layout.OUTFALL_DROP]), drop_m, where=frame.computed)
     return kind, soil
 
 
@@ -121,14 +134,18 @@ def pack_event(
     if domain.level_columns and forcing.level_m is None:
         raise ValueError("the domain has a level boundary, so the forcing needs level_m")
     rains = series("rain_m_s", rain_count)
+    reflecting = Series.constant(_REFLECTING_PER_S, forcing.duration_s)
+    relaxation = relaxation_per_s(domain, forcing) or reflecting
     run = Arrays(
         **shared | {"setup": setup},
         **pack_atmosphere(forcing.atmosphere, domain, start_s),
         clock=np.zeros(1, layout.CLOCK),
-        water=frame.planes(scheme.planes + (2 if setup["smoothing"][0] else 0)),
+        water=frame.planes(scheme.planes + (0 if scheme is GODUNOV else 2)),
         losses=frame.planes(loss_planes),
         pace=np.zeros(blocks, np.float32),
         stride=shared["stride_limit"].copy(),
+        rushing=np.zeros(blocks, np.float32),
+        rushed=np.zeros(blocks, np.float32),
         too_fast=np.zeros(blocks, np.float32),
         extremes=np.zeros(3, np.float32),
         edge_state=np.zeros(len(shared["edges"]), layout.EDGE_STATE),
@@ -137,11 +154,13 @@ def pack_event(
         moved=np.zeros(len(shared["triggers"]), np.float32),
         levels=series("level_m", domain.level_columns),
         discharges=series("discharge_m3_s", domain.discharge_columns),
+        relaxations=_table("relaxation", relaxation, 1, start_s, forcing.duration_s),
         winds=series("wind_stress_pa", 2),
         rains=np.column_stack([rains, rains[:, 1:].max(axis=1)]),
         rain_columns=rain_columns,
         level_now=np.zeros((layout.LONG_ROUND, domain.level_columns)),
         discharge_now=np.zeros((layout.LONG_ROUND, domain.discharge_columns)),
+        sea_now=np.zeros(2, np.float32),
         rain_now=np.zeros((2, rain_count), np.float32),
         rain_total=np.zeros(rain_count),
         sample_times=start_s + sample_times_s,
@@ -206,15 +225,20 @@ def _set_flowing(run: Arrays, frame: Frame, scheme: Scheme, flow_m2_s: Floats) -
 
 
 def _resume(run: Arrays, state: State, scheme: Scheme) -> None:
-    fits = all(getattr(run, name).shape == state.arrays[name].shape for name in _CARRIED)
+    carried = {name: state.arrays[name] for name in _CARRIED}
+    if len(water := carried["water"]) == len(run.water) - 2:  # physics 2 kept no copy of the flows
+        carried["water"] = np.concatenate([water, water[layout.FLOW : layout.FLOW + 2]])
+    fits = all(getattr(run, name).shape == values.shape for name, values in carried.items())
     fits &= (len(run.moved), len(run.edges)) == tuple(
         len(state.arrays[name]) for name in ("moved", "edge_flow")
     )
     if state.scheme != scheme.name or not fits:
         raise ValueError("initial_state comes from another domain or scheme")
-    for name in _CARRIED:
-        getattr(run, name)[:] = state.arrays[name]
+    for name, values in carried.items():
+        getattr(run, name)[:] = values
     run.moved[:], run.edge_state["flow"] = state.arrays["moved"], state.arrays["edge_flow"]
+    if scheme is not GODUNOV and not state.arrays["edge_flow"].any():  # as physics 2 left it
+        run.edge_state["flow"] = run.water[layout.FLOW + run.edges["axis"], run.edges["face"]]
     if run.setup["soil"][0] == layout.CURVE_NUMBER:
         run.losses[layout.WETNESS] += state.arrays["rain_m"]
 

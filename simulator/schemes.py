@@ -48,7 +48,7 @@ class Scheme:
     stage_plane: int = DEPTH
     longest_stride: int = LONG_ROUND
     smooths: bool = True
-    step_passes: tuple[int, ...] = (EDGE_FACES, COLUMN_FACES, ROW_FACES, UPDATE)
+    step_passes: tuple[int, ...] = (EDGE_FACES, COLUMN_FACES, ROW_FACES, PREPARE, UPDATE)
     swaps: Mapping[Kernel, Kernel] = field(default_factory=dict)
     """What replaces the functions of the plain inertial scheme."""
 

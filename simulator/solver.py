@@ -13,6 +13,7 @@ from simulator.domain import Domain
 from simulator.flood import Flood, Snapshot
 from simulator.forcing import Forcing
 from simulator.kernels.layout import BLOCK, CHANGING, LONG_ROUND, STEP_GROWTH, Arrays
+from simulator.open_boundaries import spun_up
 from simulator.packing import pack_domain, pack_event
 from simulator.schemes import Scheme, choose_scheme
 from simulator.unpacking import read_flood, read_snapshot, stores
@@ -138,6 +139,7 @@ class _Solver:
         on_snapshot: Callable[[Snapshot], None] | None = None,
     ) -> list[Flood]:
         domain, scheme, interval_s = self._domain, self._scheme, self._recording.gauge_interval_s
+        forcings, notes = zip(*(spun_up(domain, one) for one in forcings), strict=True)
         runs = [
             pack_event(
                 self._shared,
@@ -157,8 +159,8 @@ class _Solver:
         self._advance(engine, runs, progress)
         seconds = (time.perf_counter() - started) / len(runs)
         return [
-            read_flood(run, domain, scheme, start, seconds)
-            for run, start in zip(runs, before, strict=True)
+            read_flood(run, domain, scheme, start, seconds, own)
+            for run, start, own in zip(runs, before, notes, strict=True)
         ]
 
     def _engine(self, runs: Sequence[Arrays]) -> _Engine:

@@ -35,7 +35,8 @@ def same_layout(state: State, other: State) -> bool:
     """Whether a run that gave `other` could go on from `state`."""
 
     def layout(one: State) -> object:
-        # Rain so far is one number, or one for each cell.
-        return {k: k == "rain_m" or (v.shape, v.dtype) for k, v in one.arrays.items()}
+        # Rain so far is one number, or one for each cell. Spare planes of water may be missing.
+        arrays = one.arrays | {"water": one.arrays["water"][DEPTH]}
+        return {k: k == "rain_m" or (v.shape, v.dtype) for k, v in arrays.items()}
 
     return state.scheme == other.scheme and layout(state) == layout(other)

@@ -10,6 +10,7 @@ from simulator.flood import Flood, Map, Snapshot, UnstableError, Volumes
 from simulator.frame import Frame
 from simulator.kernels import layout
 from simulator.kernels.layout import BLOCK, Arrays
+from simulator.kernels.rounds import UNSTABLE_PACE_M_S
 from simulator.packing import final_state
 from simulator.schemes import GODUNOV, Scheme
 
@@ -46,6 +47,13 @@ def _volumes(run: Arrays, domain: Domain, before: Floats) -> Volumes:
     )
 
 
+def _broke_down(run: Arrays) -> bool:
+    """The kernels look at the start of each round, which leaves the last one to this."""
+    clock, limit = run.clock[0], UNSTABLE_PACE_M_S * run.setup["wave_factor"][0]
+    sound = np.isfinite(run.water[: layout.PEAK + 1]).all() and np.sqrt(run.pace.max()) < limit
+    return bool(clock["unstable"] or not clock["time"] >= clock["stop"] or not sound)
+
+
 def _unstable(run: Arrays, frame: Frame) -> UnstableError:
     """Names the first cell that holds no number, or else the quickest block's wildest cell."""
     broken = np.flatnonzero(~np.isfinite(run.water[: layout.FLOW + 2]).all(axis=0))
@@ -56,10 +64,15 @@ def _unstable(run: Arrays, frame: Frame) -> UnstableError:
 
 
 def read_flood(
-    run: Arrays, domain: Domain, scheme: Scheme, before: Floats, seconds: float
+    run: Arrays,
+    domain: Domain,
+    scheme: Scheme,
+    before: Floats,
+    seconds: float,
+    notes: tuple[str, ...],
 ) -> Flood:
     frame, clock, volumes = Frame(domain), run.clock[0], _volumes(run, domain, before)
-    if clock["unstable"] or not volumes.error < _MOST_VOLUME_ERROR:
+    if _broke_down(run) or not volumes.error < _MOST_VOLUME_ERROR:
         raise _unstable(run, frame)
     return Flood(
         scheme="godunov" if scheme is GODUNOV else "inertial",
@@ -77,13 +90,13 @@ def read_flood(
         steps=int(clock["steps_done"]),
         solver_seconds=seconds,
         state=final_state(run, scheme),
-        notes=() if scheme is GODUNOV else _speed_notes(run),
+        notes=notes if scheme is GODUNOV else notes + _speed_notes(run),
     )
 
 
 def read_snapshot(run: Arrays, domain: Domain, scheme: Scheme) -> Snapshot:
     frame, clock, depth_m = Frame(domain), run.clock[0], run.water[layout.DEPTH]
-    if clock["unstable"] or not np.isfinite(depth_m).all():
+    if _broke_down(run):
         raise _unstable(run, frame)
     velocities = []
     for axis, back in enumerate((1, frame.width)):
@@ -111,11 +124,13 @@ def _with_rim(depth_m: Map, domain: Domain) -> Map:
 
 
 def _speed_notes(run: Arrays) -> tuple[str, ...]:
-    flooded = run.water[layout.PEAK].reshape(-1, BLOCK).max(axis=1) > _TOO_FAST_DEPTH_M
-    share = (run.too_fast > _TOO_FAST_DEPTH_M).sum() / (flooded.sum() or 1)
+    peak_m = run.water[layout.PEAK].reshape(-1, BLOCK).max(axis=1)
+    # The thin tip of a front is always supercritical, and sets no peak.
+    fast = run.too_fast > np.maximum(0.7 * peak_m, _TOO_FAST_DEPTH_M)
+    share = fast.sum() / ((peak_m > _TOO_FAST_DEPTH_M).sum() or 1)
     if share < _TOO_FAST_SHARE:
         return ()
     return (
-        f"The flow was supercritical in about {share:.0%} of the flooded area, which is too fast "
-        "for the inertial scheme. Use the godunov scheme.",
+        f"The flow was supercritical in about {share:.0%} of the flooded area, where the inertial "
+        "scheme is only approximate. Check the result with the godunov scheme.",
     )

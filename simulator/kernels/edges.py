@@ -21,11 +21,21 @@ from simulator.kernels.layout import (
     FLOW,
     FREE_FALL,
     LEVEL,
+    RELAXATION,
     RISE,
     WEIR,
     Arrays,
 )
-from simulator.kernels.physics import GRAVITY_M_S2, TINY, implicit_drag, normal_flow, weir_flow
+from simulator.kernels.physics import (
+    GRAVITY_M_S2,
+    TINY,
+    implicit_drag,
+    inverse_power_7_3,
+    kept_share,
+    normal_flow,
+    radiating_flow,
+    weir_flow,
+)
 from simulator.kernels.primitives import Real, maximum, minimum, raise_to, sqrt
 
 BOTTOMLESS_M = 1e6
@@ -104,9 +114,13 @@ def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
         flow = edge.inward * given_inflow(run, e, step)
     elif head > setup.dry_depth:
         felt_s = face_step(run, i, back, depth, step_s)
-        flow = _wet_edge_flow(run, edge, before, after, head, depth, friction, felt_s)
+        if edge.kind == LEVEL:
+            drop = before - after - run.ground[RISE + axis, i]
+            flow = _level_flow(run, e, drop, head, depth, friction, felt_s, step_s)
+        else:
+            flow = _wet_edge_flow(run, edge, before, after, head, depth, friction, felt_s)
     else:
-        run.water[FLOW + axis, i] = 0.0
+        run.water[FLOW + axis, i] = run.edge_state[e].flow = 0.0
         return
     limit = FACE_SHARE * setup.cell_size[axis] / step_s
     flow = limit_outflow(flow, held_before, held_after, limit)
@@ -115,6 +129,28 @@ def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
     raise_to(run.pace, i // BLOCK, face_pace(run, axis, maximum(head, 0.0), speed))
     if edge.kind != WEIR:
         tally(run, e, flow, step_s)
+
+
+def _level_flow(
+    run: Arrays,
+    e: int,
+    drop_m: Real,
+    head_m: Real,
+    depth_m: Real,
+    friction: Real,
+    felt_s: Real,
+    step_s: Real,
+) -> Real:
+    edge, state = run.edges[e], run.edge_state[e]
+    pull = GRAVITY_M_S2 * depth_m * felt_s * run.setup[0].per_size[edge.axis]
+    flow, state.flow = radiating_flow(
+        run.water[FLOW + edge.axis, edge.face] + pull * drop_m,
+        state.flow,
+        pull / sqrt(GRAVITY_M_S2 * head_m),
+        friction * felt_s * inverse_power_7_3(depth_m),
+        kept_share(run.sea_now[RELAXATION], step_s),
+    )
+    return flow
 
 
 def _wet_edge_flow(
@@ -132,21 +168,16 @@ def _wet_edge_flow(
     if edge.kind == FREE_FALL:
         downhill = normal_flow(depth_m, maximum(edge.inward * rise * per_size, 0.0), friction)
         return -edge.inward * maximum(depth_m * sqrt(GRAVITY_M_S2 * depth_m), downhill)
-    if edge.kind != LEVEL and edge.kind != WEIR:
+    if edge.kind != WEIR:
         return -edge.inward * normal_flow(depth_m, edge.weight, friction)
-    if edge.kind == WEIR:
-        crest = crest_now(run, edge)
-        if maximum(before_m, after_m + rise) - crest < head_m - 1e-3:
-            return flow_over_crest(
-                run, edge, flow, before_m - crest, after_m + rise - crest, step_s
-            )
+    crest = crest_now(run, edge)
+    if maximum(before_m, after_m + rise) - crest < head_m - 1e-3:
+        return flow_over_crest(run, edge, flow, before_m - crest, after_m + rise - crest, step_s)
     push = GRAVITY_M_S2 * depth_m * (before_m - after_m - rise) * per_size
     flow = next_flow(flow, 0.0, depth_m, push, friction, step_s)
-    if edge.kind == WEIR:
-        # A breach or an open barrier is plain ground, but passes no more than critical flow.
-        most = edge.length_ratio * weir_flow(depth_m, 0.0)
-        return maximum(minimum(flow, most), -most)
-    return flow
+    # A breach or an open barrier is plain ground, but passes no more than critical flow.
+    most = edge.length_ratio * weir_flow(depth_m, 0.0)
+    return maximum(minimum(flow, most), -most)
 
 
 def share_discharges(run: Arrays) -> None:

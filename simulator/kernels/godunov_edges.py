@@ -1,7 +1,5 @@
 """Boundaries and weirs in the Godunov scheme. They replace the dense pass's wall."""
 
-from typing import Any
-
 from simulator.kernels.edges import (
     BOTTOMLESS_M,
     cell_before,
@@ -21,8 +19,17 @@ from simulator.kernels.godunov import (
     wall_push,
 )
 from simulator.kernels.inertial import FACE_SHARE, limit_outflow
-from simulator.kernels.layout import BLOCK, DISCHARGE, FREE_FALL, LEVEL, RISE, WEIR, Arrays
-from simulator.kernels.physics import GRAVITY_M_S2, TINY, normal_flow
+from simulator.kernels.layout import (
+    BLOCK,
+    DISCHARGE,
+    FREE_FALL,
+    LEVEL,
+    RELAXATION,
+    RISE,
+    WEIR,
+    Arrays,
+)
+from simulator.kernels.physics import GRAVITY_M_S2, TINY, kept_share, normal_flow
 from simulator.kernels.primitives import (
     Real,
     maximum,
@@ -39,7 +46,7 @@ def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
     after = side_of(run, edge.axis, edge.face, -1.0)
     rise = run.ground[RISE + edge.axis, edge.face]
     if edge.kind == LEVEL:
-        outer = _level_state(run, edge, after if edge.inward > 0.0 else before, rise, step)
+        outer = _level_state(run, e, after if edge.inward > 0.0 else before, rise, step)
         before, after = (outer, after) if edge.inward > 0.0 else (before, outer)
         raise_to(run.pace, edge.face // BLOCK, cell_pace(run, outer[0], outer[1], outer[2]))
     lowered = edge.kind == WEIR and crest_now(run, edge) < maximum(rise, 0.0) + 1e-3
@@ -48,16 +55,24 @@ def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
     else:
         fluxes = _fluxes_of(_set_flow(run, e, before[0], after[0], rise, step), before, after)
     store_fluxes(run, edge.axis, edge.face, fluxes)
-    state.flow = fluxes[0]
+    kept = kept_share(run.sea_now[RELAXATION], step_s) if edge.kind == LEVEL else 0.0
+    state.flow = fluxes[0] + kept * (state.flow - fluxes[0])
     if edge.kind != WEIR:
         tally(run, e, fluxes[0], step_s)
 
 
-def _level_state(run: Arrays, edge: Any, inner: FaceState, rise_m: Real, step: int) -> FaceState:
+def _level_state(run: Arrays, e: int, inner: FaceState, rise_m: Real, step: int) -> FaceState:
     """The state beyond a level boundary that carries the outgoing wave on unchanged."""
-    depth = outer_stage(run, edge, step)
+    edge = run.edges[e]
+    depth, inner_m = outer_stage(run, edge, step), maximum(inner[0] + edge.inward * rise_m, 0.0)
+    inner_wave = sqrt(GRAVITY_M_S2 * inner_m)
+    if minimum(depth, inner_m) > run.setup[0].dry_depth:
+        # The level at which the flow that it drives obeys the law of `simulator.open_boundaries`.
+        kept = kept_share(run.sea_now[RELAXATION], run.clock[0].step)
+        surplus = edge.inward * (inner[0] * inner[1] - run.edge_state[e].flow)
+        wanted_m = inner_m - surplus / sqrt(GRAVITY_M_S2 * maximum(depth, inner_m))
+        depth += (maximum(wanted_m, 0.0) - depth) * kept / (1.0 + kept)
     wave = sqrt(GRAVITY_M_S2 * depth)
-    inner_wave = sqrt(GRAVITY_M_S2 * maximum(inner[0] + edge.inward * rise_m, 0.0))
     inflow = minimum(edge.inward * inner[1] + 2.0 * (wave - inner_wave), wave)
     return depth, edge.inward * inflow, 0.0
 

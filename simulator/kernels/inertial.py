@@ -1,10 +1,14 @@
-"""The local-inertial scheme (Bates et al. 2010): shallow water without advection.
+"""The local-inertial scheme (Bates et al. 2010), with advection where the flow is fast.
 
-    ∂h/∂t + ∇·q = sources        ∂q/∂t = -g h ∇η - g n² |q| q / h^(7/3) + wind + Coriolis
+    ∂h/∂t + ∇·q = sources      ∂q/∂t + φ ∇·(q u) = -g h ∇η - g n² |q| q / h^(7/3) + wind + Coriolis
 
 Depths lie in cells and flows on faces, and they leapfrog. Friction is implicit and feels the flow
 along the face too. The surface slope looks a little ahead in time, which damps waves two cells
 long and leaves steady flow as it is.
+
+Without advection a flood wave outruns gravity waves from Froude 0.6, and grows without bound. So φ
+rises from 0 at Froude 0.5 to 1 at 0.7. Advection is first-order upwind, in the form of Stelling and
+Duinmeijer (2003). Blocks of slow water skip it.
 """
 
 from simulator.kernels.atmosphere import air_push
@@ -23,6 +27,7 @@ from simulator.kernels.layout import (
 )
 from simulator.kernels.physics import (
     GRAVITY_M_S2,
+    TINY,
     compensated_add,
     head_over_sill,
     implicit_drag,
@@ -36,6 +41,7 @@ from simulator.kernels.primitives import (
     maximum,
     minimum,
     raise_to,
+    rough_inverse_cube_root,
     sqrt,
     store,
     where,
@@ -52,6 +58,9 @@ FACE_SHARE = 0.25
 """Most of a cell's water that one face may take in a step, so that four cannot overdraw it."""
 _TRAVEL = 0.22
 """Cells that water may travel in a step. Under FACE_SHARE, so the step shrinks before it binds."""
+_SLOW_FROUDE2, _FAST_FROUDE2 = 0.5**2, 0.7**2
+_THINNEST_ADVECTED = 0.001
+"""In cell widths. Friction wipes out a thinner sheet's momentum long before it crosses a cell."""
 _STILL_M2_S = 1e-12
 """Slower flow is set to zero, long before it could become a slow denormal number."""
 
@@ -103,6 +112,10 @@ def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) ->
         push = push + 0.5 * (air_push(run, axis, i - back, depth) + air_push(run, axis, i, depth))
     if setup.smoothing > 0.0:
         push = push + clock.smoothing * _diffusion(run, axis, i, back, flow)
+    share = _advected_share(run, axis, i, back, flow, along)
+    advected = setup.advection != 0 and anywhere(share > 0.0)
+    if advected:
+        push = push + share * _advection(run, axis, i, flow / depth, depth, clock.step * stride)
     step_s = face_step(run, i, i - back, depth, clock.step * stride)
     flow = next_flow(flow, along, depth, push, abs(friction), step_s)
 
@@ -114,7 +127,72 @@ def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) ->
     store(water, FLOW + axis, i, where(shut, load(water, FLOW + axis, i), flow))
     if measure:
         pace = face_pace(run, axis, head, flow / depth)
+        if advected:
+            # Waves are carried at twice the speed of the water, and maybe on both axes.
+            carried = share * abs(flow / depth) * (4.0 * setup.per_size[axis])
+            pace = maximum(pace, _advected_pace(face_pace(run, axis, head, 0.0), carried))
+            travel = face_pace(run, axis, 0.0, flow / depth)
+            raise_to(run.rushing, i // BLOCK, where(shut, 0.0, where(share > 0.0, travel, 0.0)))
         raise_to(run.pace, i // BLOCK, where(load(run.ground, FRICTION + axis, i) < 0.0, 0.0, pace))
+
+
+def _advected_share(run: Arrays, axis: int, i: int, back: int, flow: Real, along: Real) -> Real:
+    """φ, by the Froude number of the face's flow or of what is about to reach it."""
+    water, plane = run.water, _last_flow(run) + axis
+    arriving = maximum(load(water, plane, i - back), -load(water, plane, i + back))
+    most = maximum(abs(flow), arriving)
+    depth = maximum(load(water, DEPTH, i - back), load(water, DEPTH, i))
+    depth = maximum(depth, _THINNEST_ADVECTED * run.setup[0].cell_size[axis])
+    squared, critical = most * most + along * along, GRAVITY_M_S2 * depth * depth * depth
+    if not anywhere(squared > _SLOW_FROUDE2 * critical):
+        return 0.0 * depth
+    share = (squared / critical - _SLOW_FROUDE2) * (1.0 / (_FAST_FROUDE2 - _SLOW_FROUDE2))
+    return minimum(maximum(share, 0.0), 1.0)
+
+
+def _advection(run: Arrays, axis: int, i: int, speed: Real, depth_m: Real, step_s: Real) -> Real:
+    """-∇·(q u), as u ∂h/∂t - h u·∇u: water that flows in mixes its velocity into the face's."""
+    setup, water, plane, cross = run.setup[0], run.water, _last_flow(run) + axis, FLOW + 1 - axis
+    back, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
+    own, per_along, per_aside = (
+        load(water, plane, i),
+        setup.per_size[axis],
+        setup.per_size[1 - axis],
+    )
+    behind = maximum(own + load(water, plane, i - back), 0.0) * per_along
+    ahead = maximum(-own - load(water, plane, i + back), 0.0) * per_along
+    left = maximum(load(water, cross, i) + load(water, cross, i - back), 0.0) * per_aside
+    right = -load(water, cross, i + aside) - load(water, cross, i + aside - back)
+    right = maximum(right, 0.0) * per_aside
+    mixed = behind * _faster(run, axis, i - back, back, speed)
+    mixed = mixed + ahead * _faster(run, axis, i + back, back, speed)
+    mixed = mixed + left * _faster(run, axis, i - aside, back, speed)
+    mixed = mixed + right * _faster(run, axis, i + aside, back, speed)
+    # No more than all the water round the face can be exchanged in a step.
+    held = load(water, DEPTH, i - back) + load(water, DEPTH, i)
+    held = maximum(held, (behind + ahead + left + right) * step_s) + TINY
+    gained = where(speed > 0.0, _last_gain(run, i - back), _last_gain(run, i))
+    return speed * gained / step_s + depth_m * mixed / held
+
+
+def _faster(run: Arrays, axis: int, i: int, back: int, speed: Real) -> Real:
+    """How far the velocity through face i exceeds `speed`. Boundaries and weirs bring none."""
+    rise, friction = load(run.ground, RISE + axis, i), load(run.ground, FRICTION + axis, i)
+    head = face_head(run, axis, i, load_stage(run, i - back), load_stage(run, i), rise)
+    depth, _ = face_section(run, axis, i, maximum(head, run.setup[0].dry_depth), friction)
+    flow = where(head > run.setup[0].dry_depth, load(run.water, _last_flow(run) + axis, i), 0.0)
+    return where(friction < 0.0, 0.0, flow / depth - speed)
+
+
+def _last_gain(run: Arrays, i: int) -> Real:
+    """The volume per area that a cell gained in its last step."""
+    return load(run.water, LEAD, i) / (LOOK_AHEAD * stiffness(run, i))
+
+
+def _advected_pace(waves: Real, carried_per_s: Real) -> Real:
+    """Upwinding shares the CFL limit with the waves: waves Δt² + carried Δt ≤ 1."""
+    half = 0.5 * carried_per_s
+    return waves + carried_per_s * (half + sqrt(half * half + waves))
 
 
 def _diffusion(run: Arrays, axis: int, i: int, back: int, flow: Real) -> Real:
@@ -130,7 +208,8 @@ def _last_flow(run: Arrays) -> int:
 
 
 def prepare_cell(run: Arrays, i: int) -> None:
-    """A leapfrog needs no predictor."""
+    """A leapfrog needs no predictor. On the CPU this empty pass keeps the update of cells a row
+    further behind the faces, since advection reaches two rows back."""
 
 
 def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
@@ -141,9 +220,8 @@ def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     gain = across * (step_s * setup.per_size[0]) + down * (step_s * setup.per_size[1])
     before = load_stage(run, i)
     after = add_water(run, i, gain * load(run.ground, ACTIVE, i))
-    if setup.smoothing > 0.0:
-        store(water, _last_flow(run), i, load(water, FLOW, i))
-        store(water, _last_flow(run) + 1, i, load(water, FLOW + 1, i))
+    store(water, _last_flow(run), i, load(water, FLOW, i))
+    store(water, _last_flow(run) + 1, i, load(water, FLOW + 1, i))
     store(water, LEAD, i, LOOK_AHEAD * (after - before))
     store(water, PEAK, i, maximum(load(water, PEAK, i), after))
 
@@ -164,7 +242,14 @@ def cell_velocity(run: Arrays, axis: int, i: int) -> Real:
 def _face_velocity(run: Arrays, axis: int, i: int, back: int) -> Real:
     # Over the deeper cell, since flow that falls into a thin film has not yet reached its speed.
     depth = maximum(load(run.water, DEPTH, i - back), load(run.water, DEPTH, i))
-    return load(run.water, FLOW + axis, i) / maximum(depth, 1e-6)
+    flow = load(run.water, FLOW + axis, i)
+    speed = abs(flow) / maximum(depth, 1e-6)
+    special = load(run.ground, FRICTION + axis, i) < 0.0
+    if anywhere(special):
+        # An inlet or a weir pours into a cell that is still nearly dry at critical speed.
+        root = rough_inverse_cube_root(GRAVITY_M_S2 * abs(flow) + TINY)
+        speed = where(special, minimum(speed, GRAVITY_M_S2 * abs(flow) * root * root), speed)
+    return where(flow < 0.0, -speed, speed)
 
 
 # On a plain grid a cell is a flat box. The subgrid scheme replaces what follows, and add_water.

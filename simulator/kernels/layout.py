@@ -45,6 +45,7 @@ COMMON_PLANES = 8  # each scheme's own planes follow
 # Planes of `soil` (fixed) and `losses` (changing).
 SOAKED, WETNESS, DRAINED = 0, 1, 2
 DRAIN_RATE = 3
+OUTFALL_DROP = 4  # from a cell's bed down to the outfall
 NO_SOIL, CURVE_NUMBER, HORTON, GREEN_AMPT = range(4)
 
 # Planes of `air`, per density of water: these of one frame, then those of the next.
@@ -56,8 +57,9 @@ NODE, NODE_SHARE = 0, 1
 LEVEL, DISCHARGE, FREE_FALL, NORMAL_DEPTH, WEIR = range(5)
 PUMP, CULVERT, GATE = range(3)
 
-# Entries of `extremes`, and rows of `rain_now`.
+# Entries of `extremes` and of `sea_now`, and rows of `rain_now`.
 FASTEST, SURPRISE, HEAVIEST_RAIN = range(3)
+TAILWATER, RELAXATION = range(2)  # the sea above the outfall, in m; of open boundaries, per s
 FALLING, FALLEN = range(2)
 
 
@@ -79,6 +81,11 @@ SETUP = _record(
     drains="i4",
     gridded_rain="i4",
     longest_stride="i4",
+    advection="i4",
+    tide_locked="i4",
+    outfall_cell="i8",  # or -1, for the level boundaries
+    outfall="f8",  # above that cell's bed, or else above the datum
+    top_speed="f4",  # beyond which the run is unstable
 )
 CLOCK = _record(
     time="f8",
@@ -121,6 +128,7 @@ EDGE = _record(
     length_ratio="f4",
 )
 EDGE_STATE = _record(gained="f8", lost="f8", share="f4", flow="f4")
+"""At a level boundary, `flow` is the slowly changing part of the flow."""
 LINK = _record(
     inlet="i8",
     outlet="i8",
@@ -158,6 +166,8 @@ class Arrays(NamedTuple):
     losses: Any
     pace: Any  # per block: 1 / (its longest stable step)²
     stride: Any  # per block: steps that its faces take at once
+    rushing: Any  # per block: the pace of its fast flow alone
+    rushed: Any  # the same, in the round before
     too_fast: Any  # per block: the deepest supercritical flow so far
     extremes: Any
     edge_state: Any
@@ -166,6 +176,7 @@ class Arrays(NamedTuple):
     moved: Any  # per trigger: how far its structure has moved, from 0 to 1
     level_now: Any  # a row for each step of the round
     discharge_now: Any
+    sea_now: Any
     rain_now: Any
     rain_total: Any
     air: Any
@@ -173,6 +184,7 @@ class Arrays(NamedTuple):
     samples: Any  # gauge readings: the latest round's, then one for each sample time
     levels: Any  # from here on, read only; series have time in their first column
     discharges: Any
+    relaxations: Any
     winds: Any
     rains: Any  # the last column is the largest of the others
     rain_columns: Any

@@ -10,6 +10,7 @@ from simulator.kernels.primitives import (
 )
 
 GRAVITY_M_S2 = 9.81
+WATER_DENSITY_KG_M3 = 1024.0
 CRITICAL_FLOW_FACTOR = 1.7049  # √g (2/3)^1.5
 TINY = 1e-20
 _FULL_WIND_DEPTH_M = 0.25
@@ -39,6 +40,29 @@ def weir_flow(upper_head_m: Real, lower_head_m: Real) -> Real:
     """Flow over an ideal broad crest: critical until the tail water drowns it."""
     tail_m = maximum(lower_head_m, upper_head_m * (2.0 / 3.0))
     return tail_m * sqrt(2.0 * GRAVITY_M_S2 * maximum(upper_head_m - tail_m, 0.0))
+
+
+def kept_share(relaxation_per_s: Real, step_s: Real) -> Real:
+    """How much of the gap q - q̄ at an open boundary is left after q̄ has followed for a step."""
+    return 1.0 / (1.0 + relaxation_per_s * step_s)
+
+
+def radiating_flow(
+    pushed_m2_s: Real, slow_m2_s: Real, crossings: Real, drag_s_m2: Real, kept: Real
+) -> tuple[Real, Real]:
+    """The flow q through an open boundary one step later, and its slow part q̄.
+
+    `pushed_m2_s` is the flow that the given level alone would drive. `crossings` is the share of
+    the way to the inner cell that a wave travels in the step. See `simulator.open_boundaries`.
+    """
+    radiation = crossings * kept
+    flow = implicit_drag(pushed_m2_s + radiation * slow_m2_s, 1.0 + radiation, drag_s_m2)
+    return flow, flow + kept * (slow_m2_s - flow)
+
+
+def unlocked_share(drop_m: Real, tailwater_m: Real) -> Real:
+    """The share of a drain's capacity that is left, for a fall and the sea above its outfall."""
+    return sqrt(maximum(drop_m - tailwater_m, 0.0) / maximum(drop_m, TINY))
 
 
 def normal_flow(depth_m: Real, slope: Real, friction: Real) -> Real:

@@ -31,8 +31,8 @@ def pick(values: Planes, row: int, column: Real) -> Real:
 
 
 def raise_to(values: Any, index: int, value: Real) -> None:
-    """Make an entry at least as large as a value that is not negative."""
-    values[index] = max(values[index], value)
+    """Make an entry at least as large as a value that is not negative. A NaN is infinite."""
+    values[index] = max(values[index], value if value >= 0.0 else math.inf)
 
 
 def where(condition: Any, yes: Real, no: Real) -> Real:

@@ -9,7 +9,7 @@ such as a bore, all blocks take the shortest step. A "pace" is the inverse of a 
 
 from typing import Any
 
-from numpy import float32, float64
+from numpy import float32, float64, int64
 
 from simulator.kernels.atmosphere import choose_frame, refresh_air
 from simulator.kernels.edges import advance_edge, share_discharges
@@ -30,14 +30,16 @@ from simulator.kernels.layout import (
     LONG_ROUND,
     NEVER,
     PEAK_SPEED,
+    RELAXATION,
     SHORT_ROUND,
     STEP_GROWTH,
     SURPRISE,
+    TAILWATER,
     WET_TIME,
     Arrays,
 )
 from simulator.kernels.links import advance_link, move_structures, pour
-from simulator.kernels.physics import GRAVITY_M_S2
+from simulator.kernels.physics import GRAVITY_M_S2, WATER_DENSITY_KG_M3
 from simulator.kernels.primitives import (
     anywhere,
     load,
@@ -50,9 +52,10 @@ from simulator.kernels.primitives import (
 )
 from simulator.kernels.runoff import advance_runoff, has_runoff
 
-WATER_DENSITY_KG_M3 = 1024.0
 UNSTABLE_PACE_M_S = 1000.0
 """Cell size over step. No flood on Earth needs as much."""
+_SHORTEST_STEP = 1e-6
+"""As a share of the step at that pace."""
 _SHALLOWEST_M = 0.05
 """The step is never longer than this depth would allow, so that a dry grid still has one."""
 _MOST_RAIN_M = 0.003
@@ -86,6 +89,7 @@ def integral(series: Any, column: int, start_s: float, stop_s: float) -> float:
 def reduce_cfl(run: Arrays, item: int, step: int) -> None:
     block = run.blocks[item]
     pace, stride = run.pace[block], run.stride[block]
+    run.rushed[block], run.rushing[block] = run.rushing[block], 0.0
     raise_to(run.extremes, FASTEST, pace)
     if stride > 1:
         raise_to(run.extremes, SURPRISE, pace * float32(stride * stride))
@@ -108,8 +112,12 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
     pace = maximum(pace, sqrt(GRAVITY_M_S2 * _SHALLOWEST_M) * setup.wave_factor)
     clock.smoothing = setup.smoothing * pace
     step_s = min(1.0 / pace, STEP_GROWTH * clock.free_step)
-    while _too_much_at_once(run, step_s):
+    shortest_s = _SHORTEST_STEP / (UNSTABLE_PACE_M_S * setup.wave_factor)
+    while step_s > shortest_s and _too_much_at_once(run, step_s):
         step_s *= 0.7
+    if not step_s > shortest_s:  # as is a NaN
+        clock.unstable, clock.running = 1, 0
+        return
     clock.free_step = step_s
     left_s = (clock.stop - clock.time) / clock.steps
     # Two even rounds at the end, not a whole one and a sliver.
@@ -160,8 +168,12 @@ def _pouring_pace(run: Arrays, span_s: float) -> float:
 
 
 def choose_stride(run: Arrays, item: int, step: int) -> None:
-    block = run.blocks[item]
-    need = sqrt(run.pace[block]) * run.clock[0].free_step
+    block, row = int64(run.blocks[item]), run.setup[0].width // BLOCK
+    # A fast front crosses two cells in a round, and would pile up against a block that lags.
+    near = maximum(run.rushed[block - 1], run.rushed[block + 1])
+    near = maximum(near, maximum(run.rushed[block - row], run.rushed[block + row]))
+    near = maximum(near, maximum(run.rushed[block - 2 * row], run.rushed[block + 2 * row]))
+    need = sqrt(maximum(near, run.pace[block])) * run.clock[0].free_step
     stride = 1
     while stride < run.stride_limit[block] and need * float32(2 * stride) < _STRIDE_MARGIN:
         stride *= 2
@@ -197,6 +209,20 @@ def sample_forcing(run: Arrays, item: int, step: int) -> None:
         for column in range(run.discharge_now.shape[1]):
             volume_m3 = integral(run.discharges, column, start_s, start_s + span_s)
             run.discharge_now[k, column] = volume_m3 / span_s
+    run.sea_now[RELAXATION] = integral(run.relaxations, 0, clock.time, clock.time + span_s) / span_s
+    if run.setup[0].tide_locked:
+        run.sea_now[TAILWATER] = max(_sea_level(run) - run.setup[0].outfall, 0.0)
+
+
+def _sea_level(run: Arrays) -> float:
+    """At the outfall, measured as `setup.outfall` is."""
+    cell, columns = run.setup[0].outfall_cell, run.level_now.shape[1]
+    if cell >= 0:
+        return float64(load_stage(run, cell))
+    total_m = float64(0.0)
+    for column in range(columns):
+        total_m += run.level_now[0, column]
+    return total_m / columns
 
 
 def add_source(run: Arrays, k: int, step: int) -> None:
@@ -264,6 +290,8 @@ def record_maps(run: Arrays, i: int, step: int) -> None:
     store(water, ARRIVAL, i, minimum(arrival, where(wet, clock.watch_time, NEVER)))
     store(water, WET_TIME, i, load(water, WET_TIME, i) + where(wet, clock.watch_span, 0.0))
     raise_to(run.too_fast, i // BLOCK, where(speed * speed > GRAVITY_M_S2 * depth, depth, 0.0))
+    if anywhere(speed > run.setup[0].top_speed):
+        raise_to(run.pace, i // BLOCK, where(speed > run.setup[0].top_speed, NEVER, 0.0))
 
 
 def close_round(run: Arrays, item: int, step: int) -> None:

@@ -1,6 +1,6 @@
 """Rain, infiltration and street drains, once a round."""
 
-from simulator.kernels.inertial import add_water, cover
+from simulator.kernels.inertial import add_water, cover, load_stage
 from simulator.kernels.layout import (
     ACTIVE,
     CURVE_NUMBER,
@@ -13,11 +13,18 @@ from simulator.kernels.layout import (
     HEAVIEST_RAIN,
     HORTON,
     NO_SOIL,
+    OUTFALL_DROP,
     SOAKED,
+    TAILWATER,
     WETNESS,
     Arrays,
 )
-from simulator.kernels.physics import curve_number_loss, green_ampt_capacity, horton_capacity
+from simulator.kernels.physics import (
+    curve_number_loss,
+    green_ampt_capacity,
+    horton_capacity,
+    unlocked_share,
+)
 from simulator.kernels.primitives import Real, load, maximum, minimum, pick, store
 
 
@@ -35,8 +42,11 @@ def advance_runoff(run: Arrays, i: int) -> None:
         gain = gain - _book(run, SOAKED, i, _infiltration(run, i, gain, span_s))
     if setup.drains:
         standing = maximum(_standing(run, i) + gain, 0.0)
-        drained = minimum(load(run.soil, DRAIN_RATE, i) * span_s, standing)
-        gain = gain - _book(run, DRAINED, i, drained)
+        capacity = load(run.soil, DRAIN_RATE, i) * span_s
+        if setup.tide_locked:
+            drop = load(run.soil, OUTFALL_DROP, i) + load_stage(run, i)
+            capacity = capacity * unlocked_share(drop, run.sea_now[TAILWATER])
+        gain = gain - _book(run, DRAINED, i, minimum(capacity, standing))
     add_water(run, i, gain * cover(run, i))
 
 
