@@ -6,15 +6,16 @@ between its points, zero below the first, and holds its last value above the las
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from simulator.arrays import Floats
 
-__all__ = ["Assets", "CurveTable", "losses", "pack_curves", "summed_losses"]
+__all__ = ["Assets", "CurveTable", "building_levels", "losses", "pack_curves", "summed_losses"]
 
 _MOST_BUCKETS_PER_SEGMENT = 32
 
@@ -45,6 +46,13 @@ class Assets(NamedTuple):
     """(buildings, kinds of value)."""
     allowance: Floats
     """Only loss above this counts."""
+    cell_bed_m: Floats | None = None
+    """The mean ground of its site."""
+    relief_m: Floats | None = None
+    """The site's ground is spread evenly this far above and below its mean. Until the water covers
+    all of it, the level at the building is the one that holds the site's volume."""
+    fade_m: float = 0.0
+    """Loss grows from nothing to the whole over this much water above `wet_above_m`."""
 
 
 def pack_curves(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> CurveTable:
@@ -95,8 +103,30 @@ def summed_losses(
     if len(members) != len(assets.site) or not _within(members, count):
         raise ValueError("every building needs a row of groups, from 0 up to `count`")
     sums = np.zeros((len(levels), count))
+    if assets.cell_bed_m is None or assets.relief_m is None:
+        flat = np.zeros(len(assets.site))
+        assets = assets._replace(cell_bed_m=flat, relief_m=flat)
+    if not len(assets.site) == np.size(assets.cell_bed_m) == np.size(assets.relief_m):
+        raise ValueError("every building needs a bed and a relief, or none does")
     _add_losses(levels, *assets, *curves, members, sums)
     return sums
+
+
+def building_levels(level_m: ArrayLike, assets: Assets) -> Floats:
+    """The level at each of `assets`, NaN where it is dry, from `level_m` (..., sites)."""
+    levels = np.asarray(level_m, dtype=np.float64)[..., assets.site]
+    levels = np.where(levels > assets.wet_above_m, levels, np.nan)
+    if assets.cell_bed_m is None or assets.relief_m is None:
+        return levels
+    with np.errstate(invalid="ignore"):
+        uneven = levels - assets.cell_bed_m < assets.relief_m
+        return np.where(uneven, _ponded(levels, assets.cell_bed_m, assets.relief_m), levels)
+
+
+@register_jitable
+def _ponded(level_m: Any, bed_m: Any, relief_m: Any) -> Any:
+    """The level that holds a flat cell's water on ground spread evenly over bed ± relief."""
+    return bed_m - relief_m + 2 * np.sqrt(relief_m * (level_m - bed_m))
 
 
 def _within(indices: NDArray[np.integer], count: int) -> bool:
@@ -112,6 +142,9 @@ def _add_losses(
     value: Floats,
     curve: NDArray[np.int32],
     allowance: Floats,
+    cell_bed_m: Floats,
+    relief_m: Floats,
+    fade_m: float,
     points: Floats,
     spans: Floats,
     buckets: NDArray[np.int32],
@@ -125,12 +158,17 @@ def _add_losses(
         for building in range(site.size):
             levels[building] = level_m[event, np.uint64(site[building])]
         for building in range(site.size):
-            if not levels[building] > wet_above_m[building]:  # NaN is dry
+            level = levels[building]
+            if not level > wet_above_m[building]:  # NaN is dry
                 continue
+            over_m = level - wet_above_m[building]
+            share = over_m / fade_m if over_m < fade_m else 1.0
+            if level - cell_bed_m[building] < relief_m[building] > 0:
+                level = _ponded(level, cell_bed_m[building], relief_m[building])
             loss = -allowance[building]
             for kind in range(value.shape[1]):
                 which = np.uint32(curve[building, kind])
-                depth_m = min(levels[building] - floor_m[building], spans[which, 1])
+                depth_m = min(level - floor_m[building], spans[which, 1])
                 if not depth_m >= spans[which, 0]:
                     continue
                 bucket = (depth_m - spans[which, 0]) * spans[which, 2] + spans[which, 3]
@@ -138,7 +176,7 @@ def _add_losses(
                 while depth_m >= points[point, 3]:
                     point = np.uint32(point + 1)
                 fraction = points[point, 1] + points[point, 2] * (depth_m - points[point, 0])
-                loss += value[building, kind] * fraction
+                loss += share * value[building, kind] * fraction
             if loss > 0:
                 for column in range(groups.shape[1]):
                     sums[event, np.uint64(groups[building, column])] += loss

@@ -38,7 +38,8 @@ def damage(
     ] = None,
     crs: Annotated[str | None, typer.Option(help="Of x and y, such as EPSG:32617.")] = None,
     min_depth_m: Annotated[
-        float | None, typer.Option(min=0, help="A cell with less water is dry. [default: 0.1]")
+        float | None,
+        typer.Option(min=0, help="Use the thin-film rule: a cell with less water is dry."),
     ] = None,
 ) -> None:
     """Damage from one map of water levels."""

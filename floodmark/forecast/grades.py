@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from floodmark.arrays import Floats
 from floodmark.risk import DamageModel
+from simulator.damage import building_levels
 
 GRADES = ("minor", "moderate", "severe", "extreme")
 GRADE_DEPTHS_M = (0.3, 0.5, 1.0, 2.0)
@@ -32,16 +33,15 @@ class TidalWetting:
         damage = damage.allowing_for_tide(calm_level_m)
         if damage.settings.tide_rule != "keep":
             # A house on piles over the tide would otherwise be warned twice a day.
-            tide_m = damage.site_levels(calm_level_m)[damage.assets.site]
-            foot_m = np.where(tide_m > damage.assets.wet_above_m, tide_m, foot_m)
+            tide_m = building_levels(damage.site_levels(calm_level_m), damage.assets)
+            foot_m = np.fmax(tide_m, foot_m)
             foot_m = np.where(np.isinf(damage.assets.allowance), np.inf, foot_m)
         return cls(damage, np.isfinite(calm_level_m).reshape(damage.grid.shape), foot_m)
 
     def building_depths_m(self, level_m: ArrayLike) -> Floats:
-        """From levels on the map grid, NaN where dry. The thin-film rule applies."""
-        assets = self.damage.assets
-        there_m = self.damage.site_levels(level_m)[assets.site]
-        return np.where(there_m > assets.wet_above_m, there_m - self.foot_m, 0).clip(0)
+        """From levels on the map grid, NaN where dry. The volume rule applies."""
+        there_m = building_levels(self.damage.site_levels(level_m), self.damage.assets)
+        return np.fmax(there_m - self.foot_m, 0)
 
 
 def grade_of(depth_m: Floats) -> np.ndarray:

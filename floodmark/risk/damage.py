@@ -13,15 +13,15 @@ from floodmark.formats.exposure import Exposure, ExposureSettings
 from floodmark.formats.money import money_text
 from floodmark.model.grid import RasterGrid
 from floodmark.risk.placement import place
-from simulator.damage import Assets, losses, pack_curves, summed_losses
+from floodmark.risk.wetting import wet_above_m, wetting, wetting_notes
+from simulator.damage import Assets, building_levels, losses, pack_curves, summed_losses
 
 
 class DamageModel:
     """Buildings placed on a grid once, so that each flood costs one pass over them.
 
-    Two rules come before the curves. Thin film: a cell with less than `min_depth_m` of water is
-    dry, or rain on a high cell would drown the low buildings inside it. Tide: see
-    `allowing_for_tide`.
+    Two rules come before the curves. Volume: a building gets no more water than its cell holds,
+    or rain on a high cell would drown the low buildings inside it. Tide: see `allowing_for_tide`.
 
     Peak levels are maps on `grid`, in metres and NaN where dry. Site levels are those of `cells`.
 
@@ -41,25 +41,30 @@ class DamageModel:
     ) -> None:
         bed = None if bed_m is None else np.asarray(bed_m).reshape(grid.shape)
         self.grid, self.settings = grid, settings
-        self.buildings, cell_of = place(exposure, grid, bed)
+        self.buildings, cell_of, self._walls = place(exposure, grid, bed)
         """Those that stand on the grid, in the order of `building_damages`."""
-        self.cells, site = np.unique(cell_of, return_inverse=True)
-        """The sites: flat indices of the cells that hold a building."""
+        walled = self._walls.rows if self._walls else np.zeros(0, np.intp)
+        shared = np.unique(np.delete(cell_of, walled))
+        self.cells = np.concatenate([shared, cell_of[walled]])
+        """The sites, as flat indices: cells that hold a building, then one for each footprint."""
+        site = np.searchsorted(shared, cell_of)
+        site[walled] = len(shared) + np.arange(len(walled))
         placed = self.buildings
         self._cell_bed_m = None if bed is None else bed.ravel()[cell_of].astype(np.float64)
         self.assets = Assets(
             site=site.astype(np.int64),
-            wet_above_m=self._wet_above_m(placed.ground_m),
             floor_m=placed.floor_m + (0.0 if placed.floor_above_datum else placed.ground_m),
             value=np.ascontiguousarray(placed.values),
             curve=np.ascontiguousarray(placed.curve_of),
             allowance=np.zeros(len(placed)),
+            **wetting(placed, self._cell_bed_m, grid, settings),
         )
         self._curves = pack_curves([(curve.depth_m, curve.fraction) for curve in placed.curves])
         self.outputs, self._groups = self.grouping(*settings.outputs)
         self.calm_level_m: Floats | None = None
         """The site levels of the ordinary high tide that was allowed for."""
-        self._own_notes = (*placed.notes[len(exposure.notes) :], *self._film_notes())
+        rule_notes = wetting_notes(placed, self._cell_bed_m, settings)
+        self._own_notes = (*placed.notes[len(exposure.notes) :], *rule_notes)
 
     @property
     def currency(self) -> str | None:
@@ -90,11 +95,17 @@ class DamageModel:
         return self.with_calm_sites(self.site_levels(calm_peak_level_m))
 
     def site_levels(self, peak_level_m: ArrayLike) -> Floats:
-        """The map `peak_level_m` in each of `cells`."""
+        """The map `peak_level_m` in each of `cells`, or along the walls of a footprint."""
         levels = np.asarray(peak_level_m)
         if levels.shape not in (self.grid.shape, (self.grid.shape[0] * self.grid.shape[1],)):
             raise ValueError(f"the levels have shape {levels.shape}, the grid {self.grid.shape}")
-        return levels.ravel()[self.cells].astype(np.float64)
+        sites_m = levels.ravel()[self.cells].astype(np.float64)
+        if walls := self._walls:
+            ground_m = None if self._cell_bed_m is None else self._cell_bed_m[walls.rows]
+            own_m = sites_m[-len(walls.rows) :]
+            along_m = walls.levels(levels.ravel(), ground_m)
+            own_m[:] = np.where(np.isnan(along_m) & (ground_m is None), own_m, along_m)
+        return sites_m
 
     def site_damages(
         self, site_level_m: ArrayLike, groups: ArrayLike | None = None, count: int = 1
@@ -112,8 +123,7 @@ class DamageModel:
 
     def water_above_floor_m(self, site_level_m: ArrayLike) -> Floats:
         """For each building, from `site_level_m`; negative below the floor, NaN where dry."""
-        level_m = np.asarray(site_level_m)[self.assets.site]
-        return np.where(level_m > self.assets.wet_above_m, level_m - self.assets.floor_m, np.nan)
+        return building_levels(site_level_m, self.assets) - self.assets.floor_m
 
     def grouping(self, *by: str) -> tuple[tuple[str, ...], Indices]:
         """Names of the total and of the sums `by` "zones" or "classes", and each building's."""
@@ -150,7 +160,7 @@ class DamageModel:
         lowest_m = moved_m + np.minimum(assets.floor_m, given_m)
         return self.with_assets(
             floor_m=np.maximum(assets.floor_m + moved_m + np.asarray(floor_m), lowest_m),
-            wet_above_m=self._wet_above_m(ground),
+            wet_above_m=wet_above_m(ground, self._cell_bed_m, assets.relief_m, self.settings),
             value=assets.value * np.reshape(factor, (-1, 1)),
         )
 
@@ -206,35 +216,15 @@ class DamageModel:
         return pd.DataFrame({name: data for name, data in columns.items() if data is not None})
 
     def film_effect(self, peak_level_m: ArrayLike) -> tuple[Mask, float]:
-        """The buildings that the thin-film rule spares in `peak_level_m`, and the damage saved."""
+        """The buildings that the volume rule spares in `peak_level_m`, and the damage saved."""
         levels = self.site_levels(peak_level_m)
-        unruled = self.with_assets(wet_above_m=self.buildings.ground_m)
+        unruled = self.with_assets(wet_above_m=self.buildings.ground_m, relief_m=None, fade_m=0.0)
         spared = unruled.site_building_damages(levels) - self.site_building_damages(levels)
         return spared > 0, float(spared.sum())
-
-    def _wet_above_m(self, ground_m: Floats) -> Floats:
-        if self._cell_bed_m is None or not self.settings.min_depth_m:
-            return ground_m
-        return np.maximum(ground_m, self._cell_bed_m + self.settings.min_depth_m)
 
     def _tidal_damages(self, calm_level_m: Floats) -> Floats:
         bare = self.assets._replace(allowance=np.zeros(len(self.buildings)))
         return losses(calm_level_m, bare, self._curves)
-
-    def _film_notes(self) -> list[str]:
-        depth_m = self.settings.min_depth_m
-        if not depth_m:
-            return ["The thin-film rule is off: any water in a cell reaches its buildings."]
-        if self._cell_bed_m is None:
-            return []
-        note = f"Thin-film rule: a cell with under {depth_m:g} m of water counts as dry."
-        low = np.isfinite(self._cell_bed_m) & (self.buildings.ground_m < self._cell_bed_m - depth_m)
-        if low.any():
-            note += (
-                f" It matters most for the {self.buildings.tally(low)} whose ground is over "
-                f"{depth_m:g} m below their cell's."
-            )
-        return [note]
 
     def _tide_notes(self) -> list[str]:
         if self.calm_level_m is None:

@@ -196,13 +196,15 @@ def _film(model: DamageModel, levels: _Maps, notes: list[str]) -> dict[str, Any]
         )
     if levels.bed_m is None or not depth_m:
         return {"applied": False}
+    rule = "thin-film" if model.settings.thin_film_rule else "volume"
     spared, damage = model.film_effect(levels.level_m)
     notes.append(
-        f"In this flood the thin-film rule spares {model.buildings.tally(spared)} from "
+        f"In this flood the {rule} rule spares {model.buildings.tally(spared)} from "
         f"{money_text(damage, model.currency)} of damage."
     )
     return {
         "applied": True,
+        "rule": rule,
         "min_depth_m": depth_m,
         "buildings_spared": int(spared.sum()),
         "damage_removed": damage,

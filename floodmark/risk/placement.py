@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError
 from floodmark.formats.exposure import Exposure
 from floodmark.formats.memory import require_memory
 from floodmark.model.grid import RasterGrid
+from floodmark.risk.footprints import Walls, find_walls
 
 _SUSPECT_GAP_M = 1.0
 _BYTES_PER_ROW = 400
@@ -18,10 +18,12 @@ _BYTES_PER_ROW = 400
 
 def place(
     exposure: Exposure, grid: RasterGrid, bed_m: Floats | None
-) -> tuple[Exposure, NDArray[np.int64]]:
-    """The buildings that stand on the grid, each with a ground level, and the cell of each."""
+) -> tuple[Exposure, Indices, Walls | None]:
+    """The buildings on the grid, each with a ground level; the cell of each; and their walls."""
     exposure = _split_patches(exposure, grid)
     cells = grid.cell_of(exposure.x, exposure.y, exposure.crs)
+    if walls := find_walls(exposure, grid, bed_m):
+        cells[walls.rows] = walls.ground_cells(cells[walls.rows], bed_m)
     outside = cells < 0
     if outside.all():
         raise _all_outside(exposure, grid)
@@ -39,8 +41,12 @@ def place(
         )
         if rows.any()
     ]
+    if walls:  # whose cells are all on the terrain, so that none was left out
+        tally = exposure.tally(np.isin(np.arange(len(kept)), walls.rows))
+        notes.append(f"A footprint takes the water along its walls, for {tally}.")
+        walls = replace(walls, rows=np.cumsum(kept)[walls.rows] - 1)
     placed = replace(exposure.take(kept), notes=(*exposure.notes, *notes))
-    return _with_ground(placed, terrain_m[kept]), cells[kept]
+    return _with_ground(placed, terrain_m[kept]), cells[kept], walls
 
 
 def _with_ground(exposure: Exposure, terrain_m: Floats) -> Exposure:

@@ -98,6 +98,7 @@ class Columns:
         curve_of, curves = self._curves(amounts, classes, library)
         floor_m, above_datum = self._floor()
         x, y = shapely.get_coordinates(self._points(shapes)).T
+        drawn = (shapely.get_dimensions(shapes) == 2).any()
         return Exposure(
             path=self.settings.path,
             source=source,
@@ -114,6 +115,7 @@ class Columns:
             curves=curves,
             classes=classes,
             zone_of=self._labels("zone"),
+            footprints=shapes if drawn and self.settings.land_use is None else None,
             people=self._people(),
             income=self._income(),
             notes=(*getattr(self.rows, "notes", ()), *self.notes),
@@ -123,8 +125,6 @@ class Columns:
         wide = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
         if not wide.any():
             return shapes
-        if self.settings.land_use is None:
-            self.notes.append("A footprint takes the water level at its centre.")
         points = shapely.centroid(shapes)
         astray = wide & ~shapely.intersects(shapes, points)
         points[astray] = shapely.point_on_surface(shapes[astray])

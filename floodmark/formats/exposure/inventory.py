@@ -73,6 +73,8 @@ class Exposure:
     people: Floats | None = None
     income: Floats | None = None
     """Per person; NaN where it is not given."""
+    footprints: NDArray[np.object_] | None = None
+    """Shapes in `crs`, if any building is more than a point."""
     patch: tuple[float, float, float, float] | None = None
     """Where rows are raster cells: x and y of a step along a row, then down a column."""
     zones: Zones | None = None

@@ -89,10 +89,15 @@ class ExposureSettings(Section):
     """The depth that floods a road."""
 
     min_depth_m: float = Field(default=0.1, ge=0)
-    """The thin-film rule: a cell with no more water than this is dry."""
+    """If given, the thin-film rule replaces the volume rule: a cell with less water is dry."""
     tide_rule: Literal["excess", "exclude", "keep"] = "excess"
     """What counts of a building that an ordinary high tide damages."""
     repair_days: float = Field(default=365.0, ge=0, le=3650)
     """How long a loss takes to make good, for `ead_overall`. With 0, repair is instant."""
     outputs: Annotated[tuple[Literal["zones", "classes"], ...], BeforeValidator(_as_list)] = ()
     """Groups whose damages are learnt to the tolerance, besides the total."""
+
+    @property
+    def thin_film_rule(self) -> bool:
+        """Whether `min_depth_m` was given."""
+        return "min_depth_m" in self.model_fields_set
