@@ -12,11 +12,12 @@ from floodmark.errors import InputError, suggestion
 from floodmark.forecast.boundaries import BoundarySource
 from floodmark.forecast.settings import ForecastSettings
 from floodmark.formats.exposure import Exposure, read_exposure
-from floodmark.formats.model import FloodModel, read_model
+from floodmark.formats.model import FloodModel
 from floodmark.formats.study_file import read_study_part
 from floodmark.risk import DamageModel
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.inland import Inland, read_inland
+from floodmark.study.model_setup import read_study_model
 from floodmark.study.settings import StudySettings
 from floodmark.study.simulators import solver_for
 from simulator import Forcing
@@ -92,7 +93,7 @@ def read_site(path: Path) -> Site:
     if tables.model is None or tables.exposure is None:
         cause = f"there is no [{'exposure' if tables.model else 'model'}]"
         raise InputError(path, cause, "Add it: a forecast needs a flood model and buildings")
-    model, exposure = read_model(tables.model.path), read_exposure(tables.exposure)
+    model, exposure = read_study_model(tables.model), read_exposure(tables.exposure)
     inland = read_inland(tables, model, path)
     model = inland.defences.model if inland.defences else model
     for name in tables.forecast.stages.keys() - model.domain.gauges.keys():

@@ -14,6 +14,7 @@ import simulator
 from floodmark.arrays import Depths
 from floodmark.errors import InputError, RunError
 from floodmark.model.grid import RasterGrid
+from floodmark.model.initial_level import storm_start_m
 from floodmark.model.placing import Placer
 from floodmark.progress import duration_text
 from simulator import Domain, Flood, Forcing, Recording, Series, Snapshot
@@ -61,6 +62,8 @@ class FloodModel:
     """Every file that was read."""
     notes: tuple[str, ...] = ()
     """What was assumed or changed on reading."""
+    warnings: tuple[str, ...] = ()
+    """What makes a study's answer doubtful."""
     datum: str | None = None
     """The name of the vertical datum, if known."""
     start: datetime | None = None
@@ -93,7 +96,8 @@ class FloodModel:
         kinds = [_words(part) for part in parts] + ["gauge"] * len(domain.gauges)
         holds = [f"{kind} ({kinds.count(kind)})" for kind in dict.fromkeys(kinds)]
         holds += [f"{_words(domain.infiltration)} infiltration"] if domain.infiltration else []
-        holds += ["street drainage"] if domain.drainage_m_s is not None else []
+        drains = "tide-locked street drainage" if domain.outfall else "street drainage"
+        holds += [drains] if domain.drainage_m_s is not None else []
         holds += ["subgrid tables"] if domain.subgrid else []
         return [
             f"{columns:,} by {rows:,} cells of {width_m:.4g} by {height_m:.4g} m, "
@@ -114,7 +118,8 @@ class FloodModel:
         """An event that is the same along the whole coast and over the whole grid.
 
         Without a level or a river, the means of the model's own event hold. Inflows share a river
-        in proportion to those means. The sea starts at rest, in the cells that it can reach.
+        in proportion to those means. The sea starts at rest in the cells that it can reach, and
+        the others keep the model's initial level.
 
         Args:
             time_s: (times,) from 0 to the event's end.
@@ -135,7 +140,7 @@ class FloodModel:
             level = Series.constant(own.level_m.mean(own.duration_s), duration_s)
             if level_m is not None:
                 level = Series(times, np.outer(np.asarray(level_m), np.ones(domain.level_columns)))
-            initial_m = simulator.sea_at_rest(domain, float(level.values[0].mean()))
+            initial_m = storm_start_m(domain, float(level.values[0].mean()), initial_m)
         if own.discharge_m3_s:
             typical = own.discharge_m3_s.mean(own.duration_s)
             discharge = Series.constant(typical, duration_s)

@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+FIRST_PHYSICS = 2
+"""The version of the solver's physics in the first release."""
+
 
 def digest(*parts: object) -> str:
     """Hash numbers, text, arrays, and sequences, mappings and dataclasses of them.
@@ -20,6 +23,16 @@ def digest(*parts: object) -> str:
     for piece in _pieces(parts):
         hasher.update(len(piece).to_bytes(8, "little") + piece)
     return hasher.hexdigest()[:32]
+
+
+def with_physics(key: str, version: int) -> str:
+    """The key of the same flood by a later solver. Keys of the first release have no suffix."""
+    return f"{key}.{version}" if version > FIRST_PHYSICS else key
+
+
+def lasting_part(key: str) -> str:
+    """A key less its version of the physics."""
+    return key.partition(".")[0]
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

@@ -15,6 +15,7 @@ from floodmark.errors import InputError, RunError
 from floodmark.formats.folder import private_folder
 from floodmark.runs.job import Job, Run, Simulator
 from floodmark.runs.pools import Pool, ThreadPool
+from floodmark.runs.solver import SolverSimulator
 from floodmark.runs.store import FILE_NAME, RunStore
 
 
@@ -24,6 +25,19 @@ class Runner:
     def __init__(self, store: RunStore, pool: Pool, logs: Path) -> None:
         self.store, self.pool, self._logs = store, pool, logs
         self.new_runs = 0
+        self._faults: dict[str, str] = {}
+
+    def stored(self, simulator: Simulator, job: Job) -> Run | None:
+        """The job's run from the store. One by an earlier solver counts unless it was wrong."""
+        return self._stored(simulator, job, simulator.key(job))
+
+    def _stored(self, simulator: Simulator, job: Job, key: str) -> Run | None:
+        if (run := self.store.get(key)) or not isinstance(simulator, SolverSimulator):
+            return run
+        run, fault = simulator.earlier(job, self.store)
+        if fault:
+            self._faults[key] = fault
+        return run
 
     def start(self, simulator: Simulator, jobs: Sequence[Job]) -> list[Future[Run]]:
         """One future per job, which is done only once its run is on disk."""
@@ -31,7 +45,7 @@ class Runner:
         missing = []
         for job, future in zip(jobs, futures, strict=True):
             key = simulator.key(job)
-            if stored := self.store.get(key):
+            if stored := self._stored(simulator, job, key):
                 future.set_result(stored)
             else:
                 missing.append((job, key, future))
@@ -71,6 +85,8 @@ class Runner:
     def _keep(self, group: list[tuple[Job, str, Future[Run]]], running: Future[list[Run]]) -> None:
         try:
             for (job, key, future), run in zip(group, running.result(), strict=True):
+                if key in self._faults:
+                    run = replace(run, warnings=(_run_again(self._faults[key]), *run.warnings))
                 self.store.put(key, run)
                 self.new_runs += run.failure is None
                 future.set_result(self._logged(job, key, run))
@@ -87,6 +103,13 @@ class Runner:
         with path.open("a", encoding="utf-8") as log:
             log.write(run.log)
         return replace(run, log="", failure=run.failure and f"{run.failure} (see {path})")
+
+
+def _run_again(fault: str) -> str:
+    return (
+        f"A stored flood of an earlier release was run again, since {fault}. The old floods are "
+        f"kept in {FILE_NAME}, and physics = 2 under [model] uses the old solver."
+    )
 
 
 @contextmanager

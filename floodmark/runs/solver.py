@@ -13,7 +13,9 @@ from floodmark.errors import RunError
 from floodmark.events import Storm
 from floodmark.model import FloodModel
 from floodmark.runs.job import Job, Run, Workspace
-from floodmark.runs.keys import digest
+from floodmark.runs.keys import FIRST_PHYSICS, digest, with_physics
+from floodmark.runs.revision import fault
+from floodmark.runs.store import RunStore
 
 # With fewer cells each, threads spend their time waiting for one another.
 _CELLS_PER_THREAD = 30_000
@@ -26,6 +28,8 @@ class SolverSimulator:
     device: str = "cpu"
     batch: int = 1
     upstream: Upstream | None = None
+    physics: int | None = None
+    """None is the latest."""
 
     @cached_property
     def identity(self) -> str:
@@ -33,12 +37,27 @@ class SolverSimulator:
         model = self.model
         scheme = self.scheme or model.domain.scheme
         runoff = self.upstream.identity(model) if self.upstream else ()
-        return digest(
-            "solver", simulator.PHYSICS_VERSION, scheme, model.domain, model.map_bed_m, *runoff
-        )
+        return digest("solver", FIRST_PHYSICS, scheme, model.domain, model.map_bed_m, *runoff)
 
     def key(self, job: Job) -> str:
-        return digest(self.identity, self.forcing(job.storm), *job.storm.trigger_levels_m)
+        key = digest(self.identity, self.forcing(job.storm), *job.storm.trigger_levels_m)
+        return with_physics(key, self.physics or simulator.PHYSICS_VERSION)
+
+    def earlier(self, job: Job, store: RunStore) -> tuple[Run | None, str | None]:
+        """The job's flood by the first release, if it still stands; or else why it does not."""
+        domain, forcing = self.model.domain, self.forcing(job.storm)
+        if self.physics == FIRST_PHYSICS or not store.has_first_floods():
+            return None, None
+        if domain.subgrid:  # whose tables have changed, and the key with them
+            return None, "its subgrid tables let water through levees and misplaced the rain"
+        then = _sea_alone(domain, forcing)
+        run = store.get(digest(self.identity, then, *job.storm.trigger_levels_m))
+        if run is None or run.levels_m is None:
+            return None, None
+        if digest(then) != digest(forcing):
+            return None, "it left out the model's initial level"
+        why = fault(domain, self.scheme or domain.scheme, forcing, run.levels_m)
+        return (None, why) if why else (run, None)
 
     def run(self, jobs: Sequence[Job], site: Workspace) -> list[Run]:
         # Storms share a launch only if they share a model, which their defences are part of.
@@ -83,9 +102,20 @@ class SolverSimulator:
     def prepared(self, storm: Storm) -> tuple[FloodModel, simulator.Forcing, tuple[str, ...]]:
         """The model with this storm's defences, its forcing with any runoff, and warnings."""
         model, forcing = with_trigger_levels(self.model, storm), self.forcing(storm)
+        if self.physics == FIRST_PHYSICS:
+            model = replace(model, domain=replace(model.domain, advection=False, absorbing=False))
         return self.upstream.feed(model, forcing) if self.upstream else (model, forcing, ())
 
     def forcing(self, storm: Storm) -> simulator.Forcing:
-        return self.model.storm_forcing(
+        forcing = self.model.storm_forcing(
             storm.time_s, storm.level_m, storm.rain_mm_h, storm.river_m3_s
         )
+        return _sea_alone(self.model.domain, forcing) if self.physics == FIRST_PHYSICS else forcing
+
+
+def _sea_alone(domain: simulator.Domain, forcing: simulator.Forcing) -> simulator.Forcing:
+    """A storm as the first release started it: dry wherever the sea does not reach."""
+    if forcing.level_m is None:
+        return forcing
+    sea_m = simulator.sea_at_rest(domain, float(forcing.level_m.values[0].mean()))
+    return replace(forcing, initial_level_m=sea_m)

@@ -107,6 +107,11 @@ class RunStore:
                 damages=None if damages is None else json.loads(damages),
             )
 
+    def has_first_floods(self) -> bool:
+        """Whether it holds maps whose keys name no version of the physics."""
+        with self._transaction() as sql:
+            return bool(sql.execute("SELECT 1 FROM levels WHERE key NOT LIKE '%.%'").fetchone())
+
     def failures(self, key: str) -> list[Run]:
         """The failed attempts at this key, oldest first."""
         with self._transaction() as sql:

@@ -10,11 +10,12 @@ from floodmark.events import EventSet, build_event_set
 from floodmark.events.settings import BYTES_PER_EVENT
 from floodmark.formats.exposure import Exposure, read_exposure
 from floodmark.formats.memory import require_memory
-from floodmark.formats.model import FloodModel, read_model
+from floodmark.formats.model import FloodModel
 from floodmark.formats.study_file import read_study_part
 from floodmark.risk import DamageModel
 from floodmark.runs.job import Job
 from floodmark.study.inland import Inland, read_inland
+from floodmark.study.model_setup import read_study_model, with_drain_warning
 from floodmark.study.settings import StudySettings
 
 
@@ -72,7 +73,7 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
     if not quiet:
         print(f"Reading {path}", file=sys.stderr)
     # The records come last, since they take longest to find fault with.
-    model = read_model(settings.model.path) if settings.model else None
+    model = read_study_model(settings.model) if settings.model else None
     inland = read_inland(settings, model, path)
     model = inland.defences.model if inland.defences else model
     exposure = damage = None
@@ -81,6 +82,8 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
         damage = DamageModel(exposure, model.map_grid, model.map_bed_m, settings.exposure)
     events = build_event_set(settings.records, settings.events, seed=seed, source=path)
     events = inland.events(events, seed)
+    if model and damage and not settings.simulator:
+        model = with_drain_warning(model, damage, events)
     years = settings.learning.return_period_years
     if years and years * events.events_per_year <= 1:
         raise InputError(

@@ -106,7 +106,8 @@ class StoredLoop:
     @property
     def notes(self) -> tuple[str, ...]:
         warnings = (warning for run in self.finished.values() for warning in run.warnings)
-        return (*self.learned.notes, *list(dict.fromkeys(warnings))[:3])
+        kinds = {warning[:24]: warning for warning in warnings}  # they differ in their figures
+        return (*self.learned.notes, *list(kinds.values())[:5])
 
     @property
     def _failed_too_often(self) -> bool:
@@ -118,7 +119,8 @@ class StoredLoop:
         for choice, told in store.choices(problem.plan).items():
             if (room := room - (problem.coarse_cost if choice.coarse else 1)) < -1e-9:
                 break
-            if told and (run := store.get(problem.key(choice))):
+            simulator = problem.simulator_at(choice.coarse)
+            if told and (run := self.runner.stored(simulator, problem.job(choice.event))):
                 self.learn_from(choice, run)
             else:
                 self.unfinished.append(choice)

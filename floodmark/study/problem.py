@@ -10,7 +10,7 @@ import pandas as pd
 from floodmark.arrays import Floats
 from floodmark.events import Storm
 from floodmark.runs.job import Job, Run, Simulator
-from floodmark.runs.keys import digest
+from floodmark.runs.keys import digest, lasting_part
 from floodmark.runs.solver import SolverSimulator
 from floodmark.runs.store import Choice
 from floodmark.study.settings import LearningSettings
@@ -68,7 +68,7 @@ class Problem:
         """Names the sequence of choices. A new tolerance, budget or exposure carries it on."""
         learning = self.learning
         return digest(
-            self.key(Choice(0)),
+            lasting_part(self.key(Choice(0))),
             self._points.astype(np.float32),
             np.asarray(self.weights, np.float32),
             (learning.method, learning.coarse_factor, self.seed),

@@ -14,6 +14,17 @@ from floodmark.records import RecordsSettings
 from floodmark.study.error_sources import UncertaintySettings
 
 
+class DrainageSettings(Section):
+    """Street drains, in place of any that the model has."""
+
+    mm_per_hour: Annotated[float, Field(ge=0, le=1000)]
+    """Their capacity."""
+    tide_locked: bool | None = None
+    """Whether it falls as the sea rises. By default it does, if the model has a level boundary."""
+    outfall_level_m: float | None = None
+    """The sea level up to which they have all of it; 0 if left out."""
+
+
 class ModelSettings(Section):
     path: InputPath
     """A SFINCS folder or a model.toml."""
@@ -23,6 +34,12 @@ class ModelSettings(Section):
     """Where the solver runs."""
     batch: Annotated[int, Field(ge=1, le=1024)] = 8
     """Events that advance together on a GPU."""
+    roughness_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """Multiplies every Manning's n of the model."""
+    drainage: DrainageSettings | None = None
+    """Adds street drains to any model."""
+    physics: Literal[2, 3] | None = None
+    """2 is the solver of the first release, to repeat a study of that time. None is the latest."""
 
 
 class SimulatorSettings(Section):
@@ -146,3 +163,12 @@ class StudySettings(Section):
     uncertainty: UncertaintySettings = UncertaintySettings()
     budget: BudgetSettings = BudgetSettings()
     tracking: TrackingSettings = TrackingSettings()
+
+    @model_validator(mode="after")
+    def _own_solver_for_changes(self) -> Self:
+        if self.simulator and self.model and (self.model.drainage or self.model.roughness_factor):
+            raise ValueError(
+                "an outside simulator would not see the drainage or roughness_factor of [model]. "
+                "Make that change in its own files"
+            )
+        return self

@@ -59,7 +59,9 @@ def solver_for(
     model: FloodModel, settings: ModelSettings, upstream: Upstream | None = None
 ) -> SolverSimulator:
     batch = settings.batch if settings.device == "cuda" else 1
-    return SolverSimulator(model, settings.scheme, settings.device, batch, upstream)
+    return SolverSimulator(
+        model, settings.scheme, settings.device, batch, upstream, settings.physics
+    )
 
 
 def exchange_for(inputs: Inputs) -> Exchange:

@@ -8,6 +8,7 @@ import numpy as np
 import simulator
 from floodmark.errors import InputError
 from floodmark.formats.model import schema
+from floodmark.formats.model.cuts import cut_terrain
 from floodmark.formats.model.rain import read_rain_field
 from floodmark.formats.model.series import (
     checked_series,
@@ -26,6 +27,7 @@ from floodmark.formats.units import (
     rain_scale,
     unit_in,
 )
+from floodmark.model.dams import dam_notes
 from floodmark.model.flood_model import M_S_PER_MM_H, FloodModel
 from floodmark.model.placing import Placer
 from simulator import Series
@@ -75,6 +77,7 @@ class _Reader:
         self._path, self._settings = path, settings
         self._duration_s = settings.time.duration_s
         self._terrain = terrain = TerrainReader(settings.terrain, path)
+        cut_terrain(settings.cut, terrain, path)
         self._grid, self._active = terrain.grid, terrain.active
         self._placer = Placer(path, self._grid, self._active)
         self._levels: list[Series] = []
@@ -98,7 +101,11 @@ class _Reader:
             coriolis_per_s=coriolis_per_s(settings.solver.latitude, self._grid.axes),
             dry_depth_m=settings.solver.dry_depth_m,
             scheme=settings.solver.scheme,
+            outfall=self._outfall(),
+            advection=settings.solver.advection,
+            absorbing=settings.solver.absorbing,
         )
+        terrain.notes += dam_notes(domain, self._grid)
         rain_m_s, rain_columns = self._rain()
         forcing = simulator.Forcing(
             duration_s=self._duration_s,
@@ -121,6 +128,16 @@ class _Reader:
             recording=self._recording(),
         )
         return model.coarsened(settings.subgrid.factor, subgrid=True) if settings.subgrid else model
+
+    def _outfall(self) -> simulator.Outfall | None:
+        drains, place = self._settings.drainage, "key 'drainage'"
+        if not (drains and drains.tide_locked):
+            return None
+        if not (drains.outfall or self._levels):
+            cause = "the drains are tide-locked, but there is no level boundary"
+            raise InputError(self._path, cause, "Add one, or give the point `outfall`", place)
+        cell = self._placer.cell(drains.outfall, place) if drains.outfall else None
+        return simulator.Outfall(drains.outfall_level_m or 0.0, cell)
 
     def _recording(self) -> simulator.Recording:
         output = self._settings.output

@@ -93,6 +93,10 @@ class Solver(Section):
     """Shallower water does not flow."""
     latitude: Annotated[float, Field(ge=-90, le=90)] = 0.0
     """For the Coriolis force."""
+    advection: bool = True
+    """Whether the inertial scheme advects momentum in fast flow, which keeps it stable."""
+    absorbing: bool = True
+    """Whether level boundaries let waves out, and are eased in from the initial level."""
 
 
 class Output(Section):
@@ -176,6 +180,18 @@ class Infiltration(Section):
 class Drainage(Section):
     mm_per_hour: NumberOrFile
     """What street drains take away: a number or a raster."""
+    tide_locked: bool = False
+    """Whether that capacity falls as the sea rises at the outfall."""
+    outfall_level_m: float | None = None
+    """The sea level up to which they have all of it; 0 if left out."""
+    outfall: Point | None = None
+    """Where the sea's level is read; by default it is the mean of the level boundaries."""
+
+    @model_validator(mode="after")
+    def _outfall_is_locked(self) -> Self:
+        if not self.tide_locked and (self.outfall or self.outfall_level_m is not None):
+            raise ValueError("an outfall is for drains that the tide locks. Add tide_locked = true")
+        return self
 
 
 class Boundary(Section):
@@ -239,6 +255,25 @@ class Rule(Section):
 class CrestRule(Rule):
     crest_m: float
     """Where the crest moves to."""
+
+
+class Cut(Section):
+    """Lowers the ground along a line, to open a bridge or a culvert that the terrain shows shut."""
+
+    line: Line | InputPath
+    """Points, or a vector file of lines. Each runs with the flow, from low ground to low ground."""
+    width_m: NotNegative | str = 0.0
+    """A number, or a field of the file. A cut is at least one cell wide."""
+    level_m: float | str | None = None
+    """Its floor, or a field of the file. By default it runs straight between the line's ends."""
+    deck: bool = False
+    """The line follows the road instead, and the floor is the ground on its two sides."""
+
+    @model_validator(mode="after")
+    def _fields_have_a_file(self) -> Self:
+        if isinstance(self.line, list) and str in (type(self.width_m), type(self.level_m)):
+            raise ValueError("a field is named, but the line is no file. Give a number")
+        return self
 
 
 class ThinDam(Section):
@@ -328,6 +363,7 @@ class ModelFile(Section):
     drainage: Drainage | None = None
     boundary: tuple[Boundary, ...] = ()
     source: tuple[Source, ...] = ()
+    cut: tuple[Cut, ...] = ()
     weir: tuple[Weir, ...] = ()
     thin_dam: tuple[ThinDam, ...] = ()
     pump: tuple[Pump, ...] = ()
