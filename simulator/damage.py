@@ -103,12 +103,12 @@ def summed_losses(
     if len(members) != len(assets.site) or not _within(members, count):
         raise ValueError("every building needs a row of groups, from 0 up to `count`")
     sums = np.zeros((len(levels), count))
-    if assets.cell_bed_m is None or assets.relief_m is None:
-        flat = np.zeros(len(assets.site))
-        assets = assets._replace(cell_bed_m=flat, relief_m=flat)
-    if not len(assets.site) == np.size(assets.cell_bed_m) == np.size(assets.relief_m):
+    bed_m, relief_m = assets.cell_bed_m, assets.relief_m
+    if bed_m is None or relief_m is None:
+        bed_m = relief_m = np.zeros(len(assets.site))
+    if not len(assets.site) == len(bed_m) == len(relief_m):
         raise ValueError("every building needs a bed and a relief, or none does")
-    _add_losses(levels, *assets, *curves, members, sums)
+    _add_losses(levels, *assets[:6], bed_m, relief_m, assets.fade_m, *curves, members, sums)
     return sums
 
 

@@ -22,7 +22,7 @@ _NAMED = 3
 
 def dam_notes(domain: Domain, grid: RasterGrid) -> list[str]:
     """A note that names the highest likely dams, but for those that a structure passes."""
-    cells, heights_m = likely_dams(domain.bed_m, max(domain.cell_size_m))
+    cells, heights_m = likely_dams(np.asarray(domain.bed_m), max(domain.cell_size_m))
     ends = [end for link in domain.links for end in (link.inlet, link.outlet) if end is not None]
     if ends and len(cells):
         dams, links = (np.column_stack(np.divmod(one, grid.shape[1])) for one in (cells, ends))
@@ -39,7 +39,7 @@ def dam_notes(domain: Domain, grid: RasterGrid) -> list[str]:
     ]
 
 
-def likely_dams(bed_m: Floats, cell_m: float) -> tuple[Indices, Floats]:
+def likely_dams(bed_m: Floats | Depths, cell_m: float) -> tuple[Indices, Floats]:
     """A cell on each likely dam and its height over the channel, the highest first."""
     if cell_m > _COARSEST_CELL_M or min(bed_m.shape) < 3:
         return np.zeros(0, np.intp), np.zeros(0)

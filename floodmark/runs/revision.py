@@ -35,16 +35,16 @@ def _fast_share(domain: Domain, peak_m: Floats) -> float:
     walled = np.zeros(peak_m.shape, bool)
     for weir in domain.weirs:
         walled.flat[weir.faces.cells] = walled.flat[weir.faces.across(peak_m.shape)] = True
-    fast = flooded = 0
+    counts = np.zeros(2)
     for size_m, (before, after) in zip(domain.cell_size_m, NEIGHBOURS, strict=True):
         sill_m = np.maximum(domain.bed_m[before], domain.bed_m[after])
         depth_m = np.maximum(peak_m[before], peak_m[after]) - sill_m
         deep = (depth_m > _DEEP_M) & ~(walled[before] & walled[after])
         slope = np.abs(peak_m[before] - peak_m[after])[deep] / size_m
         friction = GRAVITY_M_S2 * (manning[before] * manning[after])[deep]
-        fast += np.count_nonzero(slope * np.cbrt(depth_m[deep]) > _UNSTABLE_FROUDE**2 * friction)
-        flooded += np.count_nonzero(deep)
-    return fast / max(flooded, 1)
+        fast = slope * np.cbrt(depth_m[deep]) > _UNSTABLE_FROUDE**2 * friction
+        counts += fast.sum(), len(fast)
+    return counts[0] / max(counts[1], 1)
 
 
 def _overshoot_m(domain: Domain, forcing: Forcing, peak_m: Floats) -> float:
