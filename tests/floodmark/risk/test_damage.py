@@ -6,7 +6,7 @@ FLAT = np.full((2, 3), 2.0)
 
 def test_a_film_on_a_high_cell_does_not_drown_its_low_building(street):
     street.bed_m[0, 0] = 1.95
-    model = street.model()
+    model = street.model(min_depth_m=0.1)
     assert model.building_damages(FLAT) == pytest.approx([0, 600, 0])
     assert model.building_damages(FLAT + 0.1)[0] == pytest.approx(240)
     assert street.damage(min_depth_m=0) == pytest.approx(800)
