@@ -39,7 +39,7 @@ class Faces:
         return len(self.cells)
 
     def across(self, shape: tuple[int, ...]) -> Indices:
-        """The cell on the other side of each face, or -1 beyond the grid."""
+        """The cell on the other side of each face, or -1 beyond a grid of this `shape`."""
         row, column = np.divmod(self.cells, shape[1])
         row = row + np.array([0, -1, 0, 1])[self.sides]
         column = column + np.array([-1, 0, 1, 0])[self.sides]

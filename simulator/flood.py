@@ -12,7 +12,7 @@ Map = NDArray[np.float32]
 
 
 class UnstableError(ArithmeticError):
-    """A run broke down at the given time, in or next to the given cell."""
+    """A run broke down `time_s` after its start, in or next to `cell`."""
 
     def __init__(self, time_s: float, cell: int) -> None:
         super().__init__(time_s, cell)

@@ -92,7 +92,7 @@ def simulate_many(
 ) -> list[Flood]:
     """Return a flood for each of `forcings`: in turn on the CPU, side by side on a GPU.
 
-    The other arguments, and the errors, are those of `simulate`.
+    `domain`, `scheme`, `device`, `threads`, `recording` and `progress` are as in `simulate`.
     """
     solver = _Solver(domain, scheme, device, threads, recording or Recording())
     return [flood for batch in solver.batches(forcings) for flood in solver.solve(batch, progress)]

@@ -62,6 +62,8 @@ class FloodModel:
     """Every file that was read."""
     notes: tuple[str, ...] = ()
     """What was assumed or changed on reading."""
+    only_sea_at_start: bool = False
+    """The model gives no initial level, and that of `forcing` is just its sea at rest."""
     warnings: tuple[str, ...] = ()
     """What makes a study's answer doubtful."""
     datum: str | None = None
@@ -140,7 +142,8 @@ class FloodModel:
             level = Series.constant(own.level_m.mean(own.duration_s), duration_s)
             if level_m is not None:
                 level = Series(times, np.outer(np.asarray(level_m), np.ones(domain.level_columns)))
-            initial_m = storm_start_m(domain, float(level.values[0].mean()), initial_m)
+            inland_m = None if self.only_sea_at_start else initial_m
+            initial_m = storm_start_m(domain, float(level.values[0].mean()), inland_m)
         if own.discharge_m3_s:
             typical = own.discharge_m3_s.mean(own.duration_s)
             discharge = Series.constant(typical, duration_s)

@@ -11,6 +11,8 @@ rises from 0 at Froude 0.5 to 1 at 0.7. Advection is first-order upwind, in the 
 Duinmeijer (2003). Blocks of slow water skip it.
 """
 
+from numpy import float32
+
 from simulator.kernels.atmosphere import air_push
 from simulator.kernels.layout import (
     ACTIVE,
@@ -61,6 +63,8 @@ _TRAVEL = 0.22
 _SLOW_FROUDE2, _FAST_FROUDE2 = 0.5**2, 0.7**2
 _THINNEST_ADVECTED = 0.001
 """In cell widths. Friction wipes out a thinner sheet's momentum long before it crosses a cell."""
+_FAST_RISE_M = 0.03
+"""In one round."""
 _STILL_M2_S = 1e-12
 """Slower flow is set to zero, long before it could become a slow denormal number."""
 
@@ -152,7 +156,12 @@ def _advected_share(run: Arrays, axis: int, i: int, back: int, flow: Real, along
 
 def _advection(run: Arrays, axis: int, i: int, speed: Real, depth_m: Real, step_s: Real) -> Real:
     """-∇·(q u), as u ∂h/∂t - h u·∇u: water that flows in mixes its velocity into the face's."""
-    setup, water, plane, cross = run.setup[0], run.water, _last_flow(run) + axis, FLOW + 1 - axis
+    setup, water, plane, cross = (
+        run.setup[0],
+        run.water,
+        _last_flow(run) + axis,
+        _last_flow(run) + 1 - axis,
+    )
     back, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
     own, per_along, per_aside = (
         load(water, plane, i),
@@ -223,6 +232,10 @@ def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     store(water, _last_flow(run), i, load(water, FLOW, i))
     store(water, _last_flow(run) + 1, i, load(water, FLOW + 1, i))
     store(water, LEAD, i, LOOK_AHEAD * (after - before))
+    if measure:
+        rising = (after - before) * float32(run.clock[0].steps) > _FAST_RISE_M * stride
+        if anywhere(rising):  # towards neighbours that are still dry, and so take long strides
+            raise_to(run.rushing, i // BLOCK, where(rising, face_pace(run, 0, after, 0.0), 0.0))
     store(water, PEAK, i, maximum(load(water, PEAK, i), after))
 
 

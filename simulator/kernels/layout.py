@@ -166,7 +166,7 @@ class Arrays(NamedTuple):
     losses: Any
     pace: Any  # per block: 1 / (its longest stable step)²
     stride: Any  # per block: steps that its faces take at once
-    rushing: Any  # per block: the pace of its fast flow alone
+    rushing: Any  # per block: the pace of its fast or fast-rising water alone
     rushed: Any  # the same, in the round before
     too_fast: Any  # per block: the deepest supercritical flow so far
     extremes: Any

@@ -123,6 +123,7 @@ class _Reader:
             forcing=forcing,
             files=tuple(dict.fromkeys([self._path, *terrain.files])),
             notes=tuple(dict.fromkeys(terrain.notes)),
+            only_sea_at_start=settings.terrain.initial_level is None,
             datum=terrain.datum,
             start=settings.time.start,
             recording=self._recording(),

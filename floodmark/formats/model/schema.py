@@ -220,7 +220,9 @@ class Source(Section):
     """Water that enters at `x`, `y`."""
 
     x: float
+    """Its easting."""
     y: float
+    """Its northing."""
     discharge_m3_s: NumberOrFile
     """A series. Negative takes water out."""
     radius_m: NotNegative = 0.0
@@ -347,11 +349,14 @@ class Gauge(Section):
     name: Annotated[str, Field(min_length=1)]
     """Its column in `gauges.csv`."""
     x: float
+    """Its easting."""
     y: float
+    """Its northing."""
 
 
 class ModelFile(Section):
     format: int = FORMAT
+    """The version of this file's format."""
     terrain: Terrain
     time: Time
     solver: Solver = Solver()
