@@ -1,18 +1,16 @@
 """Where the risk is today: per cell, per building, per zone and per class, from the same runs."""
 
 from dataclasses import dataclass
-from tempfile import TemporaryFile
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Depths, Floats, Indices, Mask
-from floodmark.formats.memory import memory_bytes
 from floodmark.maps.attribution import driver_drops, main_driver
 from floodmark.maps.batches import batches, levels_of
+from floodmark.maps.depth_maps import EventDepths, depth_maps, stacked_depths
 from floodmark.maps.field import MOST_RUNS, DepthField
-from floodmark.maps.ranking import depths_at
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import DamageModel, Estimate, RiskCurve
@@ -22,7 +20,6 @@ from floodmark.study.study import Study
 from surrogate.field import error_margin
 
 WET_M = 0.1
-_IN_MEMORY_BYTES = 400e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,11 +88,6 @@ class RiskMaps:
     """None where every event was simulated."""
 
 
-class _Floods(Protocol):
-    def depths(self, cells: Indices | slice, events: slice = ...) -> Depths:
-        """(cells, events)."""
-
-
 @dataclass(frozen=True, eq=False)
 class _Simulated:
     depth_m: Depths
@@ -156,10 +148,11 @@ class _Mapper:
         self.exact = len(rows) == len(self._points)
         learnt = slice(None, None, -(-len(rows) // MOST_RUNS))
         self._rows = rows[learnt]
-        self._run_depth_m = self._stack(study, rows if self.exact else self._rows)
+        rows = rows if self.exact else self._rows
+        self._run_depth_m = stacked_depths(study.peak_levels(rows), len(rows), self._bed_m)
         site_depth_m = self._run_depth_m[learnt if self.exact else slice(None), self._site_columns]
         self.site_field = DepthField(self._points[self._rows], site_depth_m, self._events.drivers)
-        self._floods: _Floods = _Simulated(self._run_depth_m)
+        self._floods: EventDepths = _Simulated(self._run_depth_m)
         if not self.exact:
             self._field = DepthField(
                 self._points[self._rows], self._run_depth_m, self._events.drivers
@@ -172,30 +165,10 @@ class _Mapper:
             self.water = calm_m - self._bed_m > WET_M
         self._names, self._members = self.damage.all_groups()
 
-    def _stack(self, study: Study, rows: Indices) -> Depths:
-        """Depths (runs, active cells), kept on disk if they are many."""
-        shape = (len(rows), len(self._active))
-        stack: Depths
-        if 4 * np.prod(shape, dtype=float) < min(_IN_MEMORY_BYTES, memory_bytes() / 8):
-            stack = np.empty(shape, dtype=np.float32)
-        else:
-            with TemporaryFile() as scratch:
-                stack = np.memmap(scratch, np.float32, "w+", shape=shape)
-        for row, level_m in zip(stack, study.peak_levels(rows), strict=True):
-            row[:] = np.fmax((level_m - self._bed_m).ravel()[self._active], 0)
-        return stack
-
     def depth_maps(self, periods_years: tuple[int, ...]) -> dict[int, Depths]:
-        maps = np.full((len(periods_years), self._bed_m.size), np.nan, dtype=np.float32)
-        maps[:, self._active] = 0
         wet = np.flatnonzero(self._run_depth_m.max(axis=0) > 0)
         wet = wet if self.exact else self._field.by_group(wet)
-        with progress("Mapping depths", quiet=self._quiet) as advance:
-            for part in batches(len(wet), len(self._rates)):
-                depth_m = self._floods.depths(wet[part])
-                maps[:, self._active[wet[part]]] = depths_at(depth_m, self._rates, periods_years)
-                advance(part.start, len(wet), "")
-        return dict(zip(periods_years, maps.reshape(-1, *self._bed_m.shape), strict=True))
+        return depth_maps(self._floods, wet, self._bed_m, self._rates, periods_years, self._quiet)
 
     def buildings(self) -> tuple[pd.DataFrame, Floats, Floats | None]:
         """A row per building; damage (events, groups); and the people flooded in each event."""

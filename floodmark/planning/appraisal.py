@@ -111,12 +111,14 @@ class Appraiser:
             weights.append(equity_weights(buildings.income, buildings.people, elasticity))
         self._weights = np.column_stack(weights)
         self.notes: list[str] = []
+        self.paired: list[Pairs] = []
 
     def appraise(
         self, measures: Sequence[Measure], ensemble: Ensemble | None
     ) -> tuple[list[Appraisal], list[pd.DataFrame], ScenarioDraws | None]:
         """Each measure's figures, each building's share of them, and the draws behind them."""
         paired, draws = [self._paired(measure) for measure in measures], None
+        self.paired = paired
         if ensemble is not None:
             nothing = Measure(name="", description="", cost=0, upkeep_per_year=0)
             plain = Pairs(self._scenarios, nothing, self._rows)

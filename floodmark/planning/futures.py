@@ -48,7 +48,7 @@ def learn_futures(
     refinement = _refined(scenarios, result, settings)
     tides, futures = tidal_flooding(scenarios), []
     for index, future in enumerate(scenarios.all):
-        if _storms_differ(scenarios, index):
+        if future.changes_storms:
             damages, interval = refinement.damages(index)
             ends = interval * rate
         else:
@@ -69,11 +69,6 @@ def learn_futures(
     return futures, refinement.rows
 
 
-def _storms_differ(scenarios: Scenarios, index: int) -> bool:
-    future = scenarios.all[index]
-    return bool(future.sea_level_rise_m or future.rain_factor != 1)
-
-
 def _refined(scenarios: Scenarios, result: Result, settings: PlanningSettings) -> Refinement:
     def damages(rows: Indices) -> Floats:
         pairs = zip(rows // scenarios.size, scenarios.site_levels(rows), strict=True)
@@ -83,7 +78,7 @@ def _refined(scenarios: Scenarios, result: Result, settings: PlanningSettings) -
 
     today = result.learned
     refinement = Refinement(scenarios.points, result.events.weights, damages, result.seed)
-    changed = [index for index in range(len(scenarios)) if _storms_differ(scenarios, index)]
+    changed = [index for index, future in enumerate(scenarios.all) if future.changes_storms]
     with progress("Futures", quiet=scenarios.study.quiet) as advance:
         refinement.add(today.rows)
         if result.method == "all":

@@ -97,7 +97,7 @@ class ScenarioDraws:
 
         anchor = growth * np.append(given[0].ead.sum(), damage_at(given[0].by_event, rates, years))
         draws = ensemble.finished(np.array(emulated), anchor, future, ensemble.scenario_draws)
-        if not future.sea_level_rise_m and future.rain_factor == 1:
+        if not self._scenarios.all[index].changes_storms:
             columns = np.searchsorted(ensemble.total.return_periods_years, years)
             today = growth * next(iter(ensemble.draws.values()))[:, [0, *1 + columns]]
             self._totals[index], draws = today[ensemble.scenario_draws, 0], today

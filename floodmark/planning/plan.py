@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from floodmark.arrays import Depths
 from floodmark.formats.features import write_geopackage
 from floodmark.formats.outputs import write_csv
 from floodmark.formats.rasters import write_raster
@@ -40,6 +41,8 @@ class Plan:
     """measure_buildings.csv."""
     scenario_buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each building's `ead_overall` in each future, and today with each measure, by their names."""
+    scenario_depth_m: dict[str, dict[int, Depths]] = field(default_factory=dict)
+    """Like `maps.depth_m`, for each future, and today with each measure, that moves the water."""
     warnings: tuple[str, ...] = ()
     """What makes a measure's figures doubtful."""
     extra_floods: int = 0

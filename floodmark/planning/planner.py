@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Depths, Indices
 from floodmark.formats.money import money_text
 from floodmark.maps.attribution import dependence_share
 from floodmark.maps.risk_maps import RiskMaps, map_risk
@@ -13,6 +14,7 @@ from floodmark.planning.agenda import Agenda
 from floodmark.planning.appraisal import NEGLIGIBLE_SHARE, Appraiser
 from floodmark.planning.futures import Future, learn_futures
 from floodmark.planning.overall import ScenarioDraws
+from floodmark.planning.paired_runs import Pairs
 from floodmark.planning.plan import Plan
 from floodmark.planning.scenarios import Scenarios
 from floodmark.risk import AnnualLosses, RiskCurve
@@ -88,6 +90,7 @@ def _with_scenarios(plan: Plan, study: Study, result: Result, ensemble: Ensemble
         measures=tuple(appraisals),
         measure_buildings=pd.concat(tables or [pd.DataFrame()]),
         scenario_buildings=_by_scenario(draws, agenda) if draws else pd.DataFrame(),
+        scenario_depth_m=dict(_depth_maps(scenarios, rows, appraiser.paired, agenda)),
         extra_floods=scenarios.floods_beyond(len(result.learned.rows)),
     )
     return replace(
@@ -101,6 +104,20 @@ def _with_scenarios(plan: Plan, study: Study, result: Result, ensemble: Ensemble
             *_tide_notes(plan.futures, result.currency),
         ),
     )
+
+
+def _depth_maps(
+    scenarios: Scenarios, rows: Indices, paired: Sequence[Pairs], agenda: Agenda
+) -> Iterator[tuple[str, dict[int, Depths]]]:
+    if not agenda.mapped:
+        return
+    years = agenda.return_periods_years
+    if changed := [index for index, future in enumerate(scenarios.all) if future.changes_storms]:
+        names = (scenarios.all[index].title for index in changed)
+        yield from zip(names, scenarios.depth_maps(rows, changed, years, None), strict=True)
+    for pairs in paired:
+        if (model := pairs.measure.model) is not None:
+            yield pairs.measure.name, next(scenarios.depth_maps(pairs.rows, [0], years, model))
 
 
 def _by_scenario(draws: ScenarioDraws, agenda: Agenda) -> pd.DataFrame:

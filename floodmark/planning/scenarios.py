@@ -1,14 +1,16 @@
 """The catalogue under each future, and the floods of its events."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from floodmark.arrays import Floats, Indices
+from floodmark.arrays import Depths, Floats, Indices
 from floodmark.events import Storm
+from floodmark.maps.depth_maps import depth_maps, stacked_depths
+from floodmark.maps.field import MOST_RUNS, DepthField
 from floodmark.model import FloodModel
 from floodmark.planning.agenda import RAIN_DRIVERS
 from floodmark.planning.settings import FutureSettings
@@ -81,18 +83,38 @@ class Scenarios:
 
     def site_levels(self, rows: Indices, model: FloodModel | None = None) -> Floats:
         """Peak levels (rows, sites) in the cells that hold buildings."""
-        new = [row for row in rows.tolist() if (id(model), row) not in self._levels_m]
-        simulator = self.study.simulator_for(model) if new else self.study.simulator
+        new = sorted(row for row in rows.tolist() if (id(model), row) not in self._levels_m)
+        # Short rounds are shown by their callers; this is for simulating every event.
+        with progress("Simulating", quiet=self.study.quiet or len(new) < _MANY) as advance:
+            for done, (row, levels_m) in enumerate(zip(new, self._floods(new, model), strict=True)):
+                self._levels_m[id(model), row] = self._today.site_levels(levels_m)
+                advance(done + 1, len(new), "")
+        return np.array([self._levels_m[id(model), row] for row in rows.tolist()])
+
+    def depth_maps(
+        self, rows: Indices, scenarios: list[int], years: Sequence[int], model: FloodModel | None
+    ) -> Iterator[dict[int, Depths]]:
+        """Each scenario's maps by return period, from rows that were simulated with `model`."""
+        assert self.study.inputs.model is not None
+        rows, bed_m = (
+            np.sort(rows)[:: -(-len(rows) // MOST_RUNS)],
+            self.study.inputs.model.map_bed_m,
+        )
+        stack = stacked_depths(self._floods(rows.tolist(), model), len(rows), bed_m)
+        field = DepthField(self.points[rows], stack)
+        wet = field.by_group(np.flatnonzero(field.ever_wet()))
+        rates = self.events.weights * self.events.events_per_year
+        for index in scenarios:
+            floods = field.at(self.points[self.rows_of(index)])
+            yield depth_maps(floods, wet, bed_m, rates, years, self.study.quiet)
+
+    def _floods(self, rows: list[int], model: FloodModel | None) -> Iterator[Floats]:
+        """Maps of peak levels for rows in rising order."""
+        simulator = self.study.simulator_for(model) if rows else self.study.simulator
         # Today's events must be asked for exactly as the study did, to be found in its store.
         for problem, today in ((self.study.problem, True), (self._future_problem, False)):
-            part = [row for row in new if (row < self.size) == today]
-            floods = self.study.peak_levels(part, replace(problem, simulator=simulator))
-            # Short rounds are shown by their callers; this is for simulating every event.
-            with progress("Simulating", quiet=self.study.quiet or len(part) < _MANY) as advance:
-                for done, (row, levels_m) in enumerate(zip(part, floods, strict=True), 1):
-                    self._levels_m[id(model), row] = self._today.site_levels(levels_m)
-                    advance(done, len(part), "")
-        return np.array([self._levels_m[id(model), row] for row in rows.tolist()])
+            part = [row for row in rows if (row < self.size) == today]
+            yield from self.study.peak_levels(part, replace(problem, simulator=simulator))
 
     def tide_levels(self, rises_m: list[float], model: FloodModel | None = None) -> Floats:
         """Peak levels (rises, sites) of the ordinary tide with the sea so much higher."""

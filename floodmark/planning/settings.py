@@ -64,6 +64,11 @@ class FutureSettings(Section):
     """Multiplies every building's value."""
 
     @property
+    def changes_storms(self) -> bool:
+        """Growth alone does not."""
+        return bool(self.sea_level_rise_m or self.rain_factor != 1)
+
+    @property
     def title(self) -> str:
         """The name, or else the changes in words."""
         changes = [

@@ -99,6 +99,7 @@ crs = "EPSG:32617"
 zones = "zones.geojson"
 roads = "roads.geojson"
 currency = "EUR"
+{exposure}
 [tracking]
 enabled = false
 [learning]
@@ -183,9 +184,12 @@ class Beach:
         storms = losses(self.all_depths_m(rise_m, rain_factor), floor_m)
         return self.rates @ np.maximum(storms - tide, 0)
 
-    def study(self, tables="", learning="tolerance = 0.04", sea_m=0.0):
+    def study(self, tables="", learning="tolerance = 0.04", sea_m=0.0, exposure=""):
         path = self.folder / "study.toml"
-        path.write_text(STUDY.format(learning=learning, sea_m=sea_m) + tables, encoding="utf-8")
+        path.write_text(
+            STUDY.format(learning=learning, sea_m=sea_m, exposure=exposure) + tables,
+            encoding="utf-8",
+        )
         return path
 
     def run(self, *tables, out="out", report=False, **keys):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from floodmark.formats.rasters import read_raster
-from floodmark.maps import risk_maps
+from floodmark.maps import depth_maps
 from floodmark.maps.field import DepthField
 from floodmark.maps.ranking import depths_at
 from floodmark.risk import RiskCurve
@@ -96,7 +96,7 @@ def test_the_geopackage_and_spreadsheets_keep_names_as_text(planned):
 
 
 def test_simulating_every_event_maps_exactly_even_from_disk(beach, monkeypatch):
-    monkeypatch.setattr(risk_maps, "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(depth_maps, "_IN_MEMORY_BYTES", 0)
     found = beach.run(learning="method = 'all'").plan.maps
     depth_m = beach.all_depths_m()
     assert found.error is None
@@ -129,3 +129,12 @@ def test_a_catalogue_of_very_few_events_is_mapped(beach, count):
     )
     assert found.plan.maps.depth_m[10] == pytest.approx(depth_m.max(axis=0), abs=0.002)
     assert found.plan.futures[1].ead > found.ead
+
+
+def test_a_future_has_depth_maps_of_its_own(planned):
+    beach, found = planned
+    ((name, maps),) = found.plan.scenario_depth_m.items()
+    cells = beach.all_depths_m(0.5, 1.2).reshape(256, -1).T
+    true_m = [RiskCurve(cell, beach.rates, 3).damage_at(10) for cell in cells]
+    assert name == found.plan.futures[1].name
+    assert np.sqrt(np.mean((maps[10].ravel() - true_m) ** 2)) < 0.02
