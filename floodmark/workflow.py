@@ -11,8 +11,12 @@ from floodmark.errors import RunError, listing
 from floodmark.formats.folder import publishing, require_free
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.formats.settings import read_toml
+from floodmark.hindcast.observed import Observed, read_observed
+from floodmark.hindcast.replay import replay
+from floodmark.hindcast.result import FILES as HINDCAST_FILES
 from floodmark.planning import Agenda, make_plan, read_agenda
 from floodmark.report import Findings, write_report
+from floodmark.review import review
 from floodmark.runs.function import Function
 from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_asked
 from floodmark.study.check import check_study
@@ -67,7 +71,7 @@ def run(
         raise ValueError("Give either a number of workers, 1 or more, or a scheduler.")
     folder = Path(out)
     inputs = read_inputs(Path(study), seed, quiet=quiet)
-    agenda = _agenda(inputs, folder)
+    agenda, observed = _read_rest(inputs, folder)
     chosen = choose_simulator(inputs, simulator, simulator_id)
     with (
         open_study(
@@ -82,7 +86,7 @@ def run(
         open_logbook(opened, folder) as logbook,
     ):
         learning = opened.learn(opened.problem, logbook.step)
-        return _conclude(opened, learning, agenda, logbook, folder, report)
+        return _conclude(opened, learning, agenda, observed, logbook, folder, report)
 
 
 def check(study: _PathLike, *, seed: int = 0) -> dict[str, list[str]]:
@@ -98,8 +102,11 @@ def check(study: _PathLike, *, seed: int = 0) -> dict[str, list[str]]:
         if not {"records", "events"} & tables.keys():
             return region
     inputs = read_inputs(path, seed, quiet=True)
-    planned = read_agenda(inputs).describe()
-    return check_study(inputs) | region | ({"Futures and measures": planned} if planned else {})
+    parts = {
+        "Hindcast": read_observed(inputs).describe(),
+        "Futures and measures": read_agenda(inputs).describe(),
+    }
+    return check_study(inputs) | region | {name: lines for name, lines in parts.items() if lines}
 
 
 def ask(
@@ -111,7 +118,7 @@ def ask(
     is done. `study`, `out` and `seed` are as for `run`.
     """
     folder = Path(out)
-    inputs, _, by_hand = _read_for_hand(study, folder, seed)
+    inputs, _, _, by_hand = _read_for_hand(study, folder, seed)
     with open_study(inputs, by_hand, folder, quiet=True) as opened:
         return write_asked(opened, by_hand.exchange, folder, count)
 
@@ -130,7 +137,7 @@ def tell(
     `study`, `out`, `seed` and `report` are as for `run`.
     """
     folder = Path(out)
-    inputs, agenda, by_hand = _read_for_hand(study, folder, seed)
+    inputs, agenda, observed, by_hand = _read_for_hand(study, folder, seed)
     with (
         open_study(inputs, by_hand, folder, quiet=True) as opened,
         open_logbook(opened, folder) as logbook,
@@ -146,36 +153,48 @@ def tell(
         if not loop.learner.history:
             return None
         logbook.step(loop)
-        return _conclude(opened, loop.conclude(), agenda, logbook, folder, report)
+        return _conclude(opened, loop.conclude(), agenda, observed, logbook, folder, report)
 
 
-def _agenda(inputs: Inputs, out: Path) -> Agenda:
-    agenda = read_agenda(inputs)
-    require_free(out, (*_ALWAYS_WRITTEN, *agenda.file_names), (*inputs.all_files, *agenda.files))
-    return agenda
+def _read_rest(inputs: Inputs, out: Path) -> tuple[Agenda, Observed]:
+    agenda, observed = read_agenda(inputs), read_observed(inputs)
+    written = (*_ALWAYS_WRITTEN, *agenda.file_names, *HINDCAST_FILES * bool(len(observed.storms)))
+    require_free(out, written, (*inputs.all_files, *agenda.files, *observed.files))
+    return agenda, observed
 
 
-def _read_for_hand(study: _PathLike, out: Path, seed: int) -> tuple[Inputs, Agenda, AskTell]:
+def _read_for_hand(
+    study: _PathLike, out: Path, seed: int
+) -> tuple[Inputs, Agenda, Observed, AskTell]:
     inputs = replace(read_inputs(Path(study), seed, quiet=True), damage=None)
-    return inputs, _agenda(inputs, out), AskTell(exchange_for(inputs))
+    return inputs, *_read_rest(inputs, out), AskTell(exchange_for(inputs))
 
 
 def _conclude(
     study: Study,
     learning: StoredLoop,
     agenda: Agenda,
+    observed: Observed,
     logbook: Logbook,
     out: Path,
     report: bool,
 ) -> Findings:
     sampler = Sampler(study, study.result(learning))
-    ensemble = Ensemble(sampler)
+    past = replay(sampler, observed)
+    ensemble = Ensemble(sampler, past.scores if past else None)
     today = with_error_budget(ensemble)
     plan = make_plan(study, today, agenda, ensemble)
+    today = replace(today, warnings=(*today.warnings, *review(ensemble, plan)))
     seconds = time.monotonic() - study.budget.started
-    result = Findings.of(replace(today, new_runs=study.runner.new_runs, seconds=seconds), plan)
-    with publishing(out, "run", (*study.inputs.all_files, *agenda.files)) as staging:
+    result = Findings.of(
+        replace(today, new_runs=study.runner.new_runs, seconds=seconds), plan, past
+    )
+    with publishing(
+        out, "run", (*study.inputs.all_files, *agenda.files, *observed.files)
+    ) as staging:
         plan.write(staging)
+        if past:
+            past.write(staging)
         result.events.write(staging)
         write_csv(staging / "runs.csv", result.runs)
         result.learned.save(staging / "surrogate.npz")

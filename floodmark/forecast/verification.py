@@ -4,17 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from floodmark.errors import InputError
 from floodmark.forecast.assimilation import read_stage
 from floodmark.forecast.boundaries import record_times_s
-from floodmark.forecast.scores import extent_scores, series_scores
 from floodmark.forecast.site import Site
-from floodmark.formats.features import VECTOR_SUFFIXES, read_features
+from floodmark.formats.extents import read_extent
 from floodmark.formats.rasters import read_raster
 from floodmark.formats.tables import read_table
 from floodmark.model.grid import RasterGrid
+from floodmark.stats.scores import extent_scores, series_scores
 
 
 def score_stages(site: Site, out: Path) -> dict[str, Any]:
@@ -36,23 +35,8 @@ def score_extent(
 ) -> Any:
     """Scores of the median map over the land: a wet sea would make any forecast look good."""
     forecast_m = read_raster(out / "peak_depth.tif").on(grid)
-    observed = np.where(water | np.isnan(forecast_m), np.nan, _flooded(extent, grid))
+    observed = np.where(water | np.isnan(forecast_m), np.nan, read_extent(extent, grid))
     if np.isnan(observed).all():
         cause = "this covers none of the model's land"
         raise InputError(extent, cause, "Check its place and its coordinate reference system")
     return {"depth_m": depth_m, **extent_scores(forecast_m > depth_m, observed)}
-
-
-def _flooded(path: Path, grid: RasterGrid) -> np.ndarray:
-    if path.suffix.lower() in VECTOR_SUFFIXES:
-        features = read_features(path)
-        features.require_shapes(2, "flooded areas")
-        area = shapely.union_all(shapely.make_valid(features.shapes_in(grid.crs)))
-        if not area.intersects(shapely.box(*grid.bounds)):
-            return np.full(grid.shape, np.nan)
-        return shapely.contains_xy(area, *grid.centres())
-    values = read_raster(path).on(grid)
-    if (other := np.isfinite(values) & ~np.isin(values, (0, 1))).any():
-        remedy = "Give 1 where it flooded, 0 where it did not, and no data where that is unknown"
-        raise InputError(path, f"this holds {values[other][0]:g}", remedy)
-    return values

@@ -29,6 +29,7 @@ _KEYS = (
     "future",
     "measure",
     "forecast",
+    "observed",
 )
 
 _Part = TypeVar("_Part", bound=BaseModel)

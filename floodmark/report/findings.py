@@ -7,6 +7,7 @@ from typing import Any, Self
 from matplotlib.figure import Figure
 
 from floodmark.errors import suggestion
+from floodmark.hindcast import Hindcast
 from floodmark.planning import Plan
 from floodmark.report.plots import PLOTS
 from floodmark.report.study import report_html
@@ -19,18 +20,22 @@ class Findings(Result):
 
     plan: Plan = field(repr=False)
     """Maps, futures, measures and insurers' tables."""
+    hindcast: Hindcast | None = field(default=None, repr=False)
+    """The observed storms replayed, and any calibration. None for a study with no history."""
 
     @classmethod
-    def of(cls, result: Result, plan: Plan) -> Self:
-        """Join a `result` and its `plan`."""
+    def of(cls, result: Result, plan: Plan, hindcast: Hindcast | None = None) -> Self:
+        """Join a `result`, its `plan` and its `hindcast`."""
+        parts = [part for part in (hindcast, result, plan) if part]
         known = {part.name: getattr(result, part.name) for part in fields(Result)}
-        known["notes"] = tuple(dict.fromkeys((*result.notes, *plan.notes)))
-        known["warnings"] = (*result.warnings, *plan.warnings)
-        return cls(**known, plan=plan)
+        known["notes"] = tuple(dict.fromkeys((*result.notes, *(n for p in parts for n in p.notes))))
+        known["warnings"] = tuple(dict.fromkeys(text for part in parts for text in part.warnings))
+        return cls(**known, plan=plan, hindcast=hindcast)
 
     def summary(self) -> dict[str, Any]:
         """The content of result.json."""
-        return {**super().summary(), "planning": self.plan.summary()}
+        past = self.hindcast and self.hindcast.summary()
+        return {**super().summary(), "planning": self.plan.summary(), "hindcast": past}
 
     def plot(self, name: str = "risk_curve") -> Figure:
         """The plot `name`: risk_curve, convergence, events, map, exceedance, futures, measures."""

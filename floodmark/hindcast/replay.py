@@ -1,0 +1,172 @@
+"""The hindcast of a study, from its stored floods and a few more."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from floodmark.arrays import Floats
+from floodmark.formats.money import money_text
+from floodmark.hindcast.calibration import QUANTILES, calibrate
+from floodmark.hindcast.matching import Matched, Matcher
+from floodmark.hindcast.observed import Observed
+from floodmark.hindcast.replayer import Replayer
+from floodmark.hindcast.result import Hindcast, Verification
+from floodmark.hindcast.verification import moved_table, observation_table, predictor, skill_table
+from floodmark.hindcast.wording import doubts
+from floodmark.progress import progress
+from floodmark.study.result import Result
+from floodmark.study.study import Study
+from floodmark.uncertainty.ensemble import Ensemble
+from floodmark.uncertainty.sampler import Sampler
+
+_SECONDS_PER_YEAR = 365.25 * 86400
+_SIZING_DRAWS = 8
+_FEWEST_DRAWS, _MOST_DRAWS, _LOSSES_IN_ALL = 40, 200, 1.5e8
+_NEGLIGIBLE_SHARE = 1e-4
+_PULSES_DIFFER = 2.0
+
+
+def replay(sampler: Sampler, observed: Observed) -> Hindcast | None:
+    """Replay the observed storms, and calibrate on any observations. None if there is no storm."""
+    study, result = sampler.study, sampler.result
+    # With maps but too few runs to emulate them, there is nothing to replay a storm with.
+    if observed.storms.empty or (result.damage and not sampler.has_maps):
+        return None
+    replayer = Replayer(sampler, observed.storms)
+    every = np.arange(len(observed.storms))
+    given = replayer.losses(None, None, every)
+    sizes = given
+    if observed.sources and sampler.parameters:
+        # Storms that are harmless with the inputs as given need not be so with others.
+        others = (replayer.losses(row, None, every) for row in sampler.scores(_SIZING_DRAWS))
+        sizes = np.mean([given, *others], axis=0)
+    matcher = Matcher(observed, sizes, _negligible_damage(result, observed))
+    matched = list(_match(matcher, observed, study, result))
+
+    emulated = given[0].copy()
+    if sampler.has_maps:
+        seen = [int(each.storms[0]) for each in matched if len(each.cells) > 1]
+        largest = np.argsort(-given[0], kind="stable")[: np.count_nonzero(given[0])].tolist()
+        replayer.simulate(np.array([*dict.fromkeys(seen + largest)][: observed.settings.simulate]))
+    run = np.array(sorted(replayer.simulated), np.intp)
+    given[:, run] = replayer.losses(None, None, run)
+
+    verification, scores = _verify(replayer, matched, sampler, study) if matched else (None, None)
+    drawn = sampler.scores() if scores is None else scores
+    storms = observed.storms.round(4).assign(simulated=np.isin(every, run))
+    storms = pd.concat([_losses(replayer, given, drawn, sampler), storms], axis="columns")
+    warnings = list(doubts(verification, result.currency)) if verification else []
+    if observed.sources and not matched:
+        warnings.append(
+            "None of the observations could be used, so the answer is not calibrated. They must "
+            "fall within the records; the notes say what was left out."
+        )
+    notes = [*(note for source in observed.sources for note in source.notes), *matcher.notes]
+    if (
+        gap := _pulse_check(given[0, run].sum(), emulated[run].sum(), len(run), result)
+    ) is not None:
+        (warnings if gap[0] else notes).append(gap[1])
+    return Hindcast(
+        storms=storms[list(dict.fromkeys(["time", *storms.columns]))],
+        years=float(np.diff(observed.spans).sum() / _SECONDS_PER_YEAR),
+        verification=verification,
+        scores=scores,
+        warnings=tuple(warnings),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _negligible_damage(result: Result, observed: Observed) -> float:
+    if observed.settings.negligible_damage:
+        return observed.settings.negligible_damage
+    if result.damage is None:
+        return 0.05 * result.ead or 1.0
+    value = result.damage.buildings.value
+    return float(max(_NEGLIGIBLE_SHARE * value.sum(), 0.01 * np.median(value))) or 1.0
+
+
+def _match(matcher: Matcher, observed: Observed, study: Study, result: Result) -> Iterator[Matched]:
+    for losses in observed.losses:
+        yield from matcher.losses(losses)
+    for marks in observed.marks:
+        yield from matcher.marks(marks)
+    for gauge in observed.gauges:
+        yield from matcher.gauge(gauge)
+    if observed.extents and (model := result.model):
+        bed_m, calm_m = model.map_bed_m.ravel().astype(np.float64), study.calm_levels_m
+        land = np.isfinite(bed_m) if calm_m is None else np.isnan(calm_m).ravel()
+        cell_km2 = float(np.prod(model.map_grid.cell_size_m)) / 1e6
+        for extent in observed.extents:
+            yield from matcher.extent(extent, bed_m, land, cell_km2)
+
+
+def _verify(
+    replayer: Replayer, matched: Sequence[Matched], sampler: Sampler, study: Study
+) -> tuple[Verification, Floats | None]:
+    predict, seed, done = predictor(replayer, matched), study.inputs.seed, 0
+    with progress("Calibrating", quiet=study.quiet) as advance:
+
+        def counted(scores: Floats, own_seed: int) -> Floats:
+            nonlocal done
+            done += 1
+            advance(done, max(1600, 1.1 * done), "")
+            return predict(scores, own_seed)
+
+        sets = [each.observations for each in matched]
+        found = calibrate(counted, sets, len(sampler.parameters), seed=seed)
+    scores = uncalibrated = None
+    if found.status == "calibrated":
+        scores = found.resample(sampler.draws, seed)
+        before = Ensemble(sampler).ead
+        middle, low, high = np.quantile(before, QUANTILES).tolist()
+        uncalibrated = middle, low, high
+    verification = Verification(
+        status=found.status,
+        table=observation_table(matched, found),
+        skill=skill_table(replayer, matched, found),
+        moved=moved_table(sampler.parameters, found),
+        uncalibrated=uncalibrated,
+        effective_draws=found.effective_draws,
+        prior_p_value=found.prior_p_value,
+        fit_p_value=found.fit_p_value,
+    )
+    return verification, scores
+
+
+def _losses(replayer: Replayer, given: Floats, scores: Floats, sampler: Sampler) -> pd.DataFrame:
+    """Each storm's loss as given and over some draws, fewer where each is slow to work out."""
+    every, draws = np.arange(given.shape[1]), given[None]
+    if sampler.has_maps:
+        count = _LOSSES_IN_ALL / (len(every) * len(sampler.damage.buildings))
+        chosen = scores[: int(np.clip(count, _FEWEST_DRAWS, _MOST_DRAWS))]
+        draws = np.array([replayer.losses(row, seed, every) for seed, row in enumerate(chosen)])
+    middle, low, high = np.quantile(draws, QUANTILES, axis=0)
+    columns = {
+        "damage": given[0],
+        "buildings": pd.array(given[1]).astype("Int64"),
+        "damage_overall": middle[0],
+        "damage_low": low[0],
+        "damage_high": high[0],
+        "buildings_overall": middle[1],
+    }
+    return pd.DataFrame(columns).round(2)
+
+
+def _pulse_check(
+    run: float, emulated: float, count: int, result: Result
+) -> tuple[bool, str] | None:
+    """Whether the catalogue's idealised storms misjudge the real ones, and a sentence on it."""
+    if not count:
+        return None
+    amounts = (money_text(amount, result.currency) for amount in (run, emulated))
+    sums = (
+        "Simulated in full, {} past storms cost {}; emulated as the catalogue's idealised storms "
+        "they cost {}."
+    ).format(count, *amounts)
+    if max(run, emulated) <= max(_PULSES_DIFFER * min(run, emulated), result.ead):
+        return False, sums
+    return True, (
+        f"The catalogue's storms {'under' if run > emulated else 'over'}state real ones. {sums} "
+        "Add durations to the drivers under [events], or lower the tolerance under [learning]."
+    )

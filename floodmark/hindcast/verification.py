@@ -1,0 +1,100 @@
+"""Compares the hindcast with the observations, and calibrates the error budget's draws on them."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from floodmark.arrays import Floats
+from floodmark.hindcast.calibration import Calibration, weighted_quantiles
+from floodmark.hindcast.matching import Matched
+from floodmark.hindcast.replayer import Replayer
+from floodmark.stats.scores import extent_scores
+from floodmark.uncertainty.sources import Parameter
+
+_STAGES = ("before", "after", "left_out")
+_ENDS = ("", "_low", "_high")
+
+
+def predictor(replayer: Replayer, matched: Sequence[Matched]) -> Callable[[Floats, int], Floats]:
+    """From one draw of the inputs to every observation."""
+    needed = [each.storms for each in matched if each.sums is not None]
+    rows = np.unique(np.concatenate([np.zeros(0, np.intp), *needed]))
+
+    def predict(scores: Floats, seed: int) -> Floats:
+        losses = replayer.losses(scores, seed, rows) if len(rows) else np.zeros((2, 0))
+        parts = []
+        for each in matched:
+            if each.sums is not None:
+                own = losses[int(each.kind == "buildings"), np.searchsorted(rows, each.storms)]
+                parts.append(each.sums @ own)
+            elif each.flooded is not None:
+                parts.append(np.array([_flooded(replayer, each, scores).sum() * each.cell_km2]))
+            else:
+                parts.append(replayer.levels(scores, each.storms, each.cells).ravel())
+        return np.concatenate(parts)
+
+    return predict
+
+
+def observation_table(matched: Sequence[Matched], found: Calibration) -> pd.DataFrame:
+    table = pd.concat(
+        each.labels.assign(
+            source=each.source,
+            kind=each.kind,
+            held_out=not each.observations.calibrate,
+            observed_low=each.observations.allowed[0],
+            observed_high=each.observations.allowed[1],
+        )
+        for each in matched
+    )
+    for stage in _STAGES:
+        for end, values in zip(_ENDS, getattr(found, stage), strict=True):
+            table[stage + end] = values.round(4)
+    table = table.assign(p_value=found.p_values).reset_index(drop=True)
+    return table[list(dict.fromkeys(["source", "kind", "what", *table.columns]))]
+
+
+def skill_table(replayer: Replayer, matched: Sequence[Matched], found: Calibration) -> pd.DataFrame:
+    misses, ends = [], np.cumsum([len(each.observations) for each in matched])
+    for each, end in zip(matched, ends, strict=True):
+        rows = slice(end - len(each.observations), end)
+        squares = {s: each.observations.misses(getattr(found, s)[0, rows]) ** 2 for s in _STAGES}
+        misses.append(
+            pd.DataFrame(squares).assign(
+                source=each.source, kind=each.kind, **dict(_overlaps(replayer, each, found))
+            )
+        )
+    groups = pd.concat(misses).groupby(["source", "kind"], sort=False)
+    skill = groups.mean().assign(observations=groups.size()).reset_index()
+    for stage in _STAGES:
+        typical = np.sqrt(skill[stage])
+        skill[stage] = np.where(skill["kind"] == "level_m", typical, np.exp(typical))
+    return skill.round(3)
+
+
+def moved_table(parameters: Sequence[Parameter], found: Calibration) -> pd.DataFrame:
+    after = weighted_quantiles(found.scores, found.weights).T if parameters else np.zeros((0, 3))
+    prior = (0.0, -1.645, 1.645)
+    rows = [
+        [each.name, each.unit, *(float(each.value(z)) for z in (*prior, *scores)), scores[0]]
+        for each, scores in zip(parameters, after, strict=True)
+    ]
+    figures = [stage + end for stage in _STAGES[:2] for end in _ENDS]
+    table = pd.DataFrame(rows, columns=["input", "unit", *figures, "shift"]).round(3)
+    return table.sort_values("shift", key=lambda shift: -shift.abs(), kind="stable")
+
+
+def _flooded(replayer: Replayer, extent: Matched, scores: Floats | None) -> np.ndarray:
+    return replayer.levels(scores, extent.storms, extent.cells)[0] > extent.flooded_above_m
+
+
+def _overlaps(
+    replayer: Replayer, extent: Matched, found: Calibration
+) -> Iterator[tuple[str, float]]:
+    """An area can be right in the wrong place, which the critical success index shows."""
+    if extent.flooded is not None:
+        for stage, scores in (("before", None), ("after", found.weights @ found.scores)):
+            overlap = extent_scores(_flooded(replayer, extent, scores), extent.flooded)
+            index = overlap["critical_success_index"]
+            yield f"csi_{stage}", 1.0 if index is None else index
