@@ -179,9 +179,8 @@ def _conclude(
     out: Path,
     report: bool,
 ) -> Findings:
-    sampler = Sampler(study, study.result(learning))
-    past = replay(sampler, observed)
-    ensemble = Ensemble(sampler, past.scores if past else None)
+    past, sampler = replay(Sampler(study, study.result(learning)), observed)
+    ensemble = Ensemble(sampler)
     today = with_error_budget(ensemble)
     plan = make_plan(study, today, agenda, ensemble)
     today = replace(today, warnings=(*today.warnings, *review(ensemble, plan)))

@@ -137,13 +137,13 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
             sampler = Sampler(study, result)
             before = np.quantile(Ensemble(sampler).ead, (0.05, 0.95))
 
-            def hindcast() -> Hindcast:
+            def hindcast() -> tuple[Hindcast, Sampler]:
                 return replay(sampler, read_observed(inputs))
 
             rows = []
             for seed in range(worlds):
-                truth, past = write_world(folder, seed), hindcast()
-                after = np.quantile(Ensemble(sampler, past.scores).ead, (0.05, 0.95))
+                truth, (past, calibrated) = write_world(folder, seed), hindcast()
+                after = np.quantile(Ensemble(calibrated).ead, (0.05, 0.95))
                 rows.append(
                     {
                         "held before": before[0] <= truth <= before[1],
@@ -159,7 +159,7 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
                 warned = 0
                 for seed in range(worlds_for_each_fault):
                     write_world(folder, 1000 * number + seed, **fault)
-                    warned += hindcast().verification.status == "conflict"
+                    warned += hindcast()[0].verification.status == "conflict"
                 print(f"{name}: {warned} of {worlds_for_each_fault} warned of a conflict")
 
 

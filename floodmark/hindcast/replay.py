@@ -10,10 +10,18 @@ from floodmark.formats.money import money_text
 from floodmark.hindcast.calibration import QUANTILES, calibrate
 from floodmark.hindcast.matching import Matched, Matcher
 from floodmark.hindcast.observed import Observed
+from floodmark.hindcast.posterior import Posterior, informed_directions
 from floodmark.hindcast.replayer import Replayer
 from floodmark.hindcast.result import Hindcast, Verification
-from floodmark.hindcast.verification import moved_table, observation_table, predictor, skill_table
+from floodmark.hindcast.verification import (
+    moved_table,
+    observation_table,
+    predictor,
+    skill_table,
+    storms_with_losses,
+)
 from floodmark.hindcast.wording import doubts
+from floodmark.maps.batches import spread
 from floodmark.progress import progress
 from floodmark.study.result import Result
 from floodmark.study.study import Study
@@ -23,16 +31,17 @@ from floodmark.uncertainty.sampler import Sampler
 _SECONDS_PER_YEAR = 365.25 * 86400
 _SIZING_DRAWS = 8
 _FEWEST_DRAWS, _MOST_DRAWS, _LOSSES_IN_ALL = 40, 200, 1.5e8
+_SLOPES_IN_ALL = 2_000_000
 _NEGLIGIBLE_SHARE = 1e-4
 _PULSES_DIFFER = 2.0
 
 
-def replay(sampler: Sampler, observed: Observed) -> Hindcast | None:
-    """Replay the observed storms, and calibrate on any observations. None if there is no storm."""
+def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampler]:
+    """The hindcast, if there is a past storm; and the sampler, after any calibration."""
     study, result = sampler.study, sampler.result
     # With maps but too few runs to emulate them, there is nothing to replay a storm with.
     if observed.storms.empty or (result.damage and not sampler.has_maps):
-        return None
+        return None, sampler
     replayer = Replayer(sampler, observed.storms)
     every = np.arange(len(observed.storms))
     given = replayer.losses(None, None, every)
@@ -41,7 +50,8 @@ def replay(sampler: Sampler, observed: Observed) -> Hindcast | None:
         # Storms that are harmless with the inputs as given need not be so with others.
         others = (replayer.losses(row, None, every) for row in sampler.scores(_SIZING_DRAWS))
         sizes = np.mean([given, *others], axis=0)
-    matcher = Matcher(observed, sizes, _negligible_damage(result, observed))
+    negligible = _negligible_damage(result, observed)
+    matcher = Matcher(observed, sizes, negligible)
     matched = list(_match(matcher, observed, study, result))
 
     emulated = given[0].copy()
@@ -52,10 +62,13 @@ def replay(sampler: Sampler, observed: Observed) -> Hindcast | None:
     run = np.array(sorted(replayer.simulated), np.intp)
     given[:, run] = replayer.losses(None, None, run)
 
-    verification, scores = _verify(replayer, matched, sampler, study) if matched else (None, None)
-    drawn = sampler.scores() if scores is None else scores
-    storms = observed.storms.round(4).assign(simulated=np.isin(every, run))
-    storms = pd.concat([_losses(replayer, given, drawn, sampler), storms], axis="columns")
+    verification = None
+    if matched:
+        directions = _directions(replayer, matched, sizes[0], negligible)
+        verification, sampler = _verify(replayer, matched, directions)
+    storms = observed.storms.round(dict.fromkeys(result.events.drivers, 4))
+    storms = storms.assign(simulated=np.isin(every, run))
+    storms = pd.concat([_losses(replayer, given, sampler), storms], axis="columns")
     warnings = list(doubts(verification, result.currency)) if verification else []
     if observed.sources and not matched:
         warnings.append(
@@ -67,14 +80,14 @@ def replay(sampler: Sampler, observed: Observed) -> Hindcast | None:
         gap := _pulse_check(given[0, run].sum(), emulated[run].sum(), len(run), result)
     ) is not None:
         (warnings if gap[0] else notes).append(gap[1])
-    return Hindcast(
+    past = Hindcast(
         storms=storms[list(dict.fromkeys(["time", *storms.columns]))],
         years=float(np.diff(observed.spans).sum() / _SECONDS_PER_YEAR),
         verification=verification,
-        scores=scores,
         warnings=tuple(warnings),
         notes=tuple(dict.fromkeys(notes)),
     )
+    return past, sampler
 
 
 def _negligible_damage(result: Result, observed: Observed) -> float:
@@ -101,10 +114,25 @@ def _match(matcher: Matcher, observed: Observed, study: Study, result: Result) -
             yield from matcher.extent(extent, bed_m, land, cell_km2)
 
 
+def _directions(
+    replayer: Replayer, matched: Sequence[Matched], sizes: Floats, negligible: float
+) -> Floats:
+    """The sums of the buildings' own errors on which the observed losses bear."""
+    used = [each for each in matched if each.sums is not None and each.observations.calibrate]
+    rows = storms_with_losses(used)
+    if not (replayer.sampler.has_maps and len(rows := rows[sizes[rows] > 0])):
+        return np.zeros((0, 0))
+    most = int(np.clip(_SLOPES_IN_ALL // len(replayer.sampler.damage.buildings), 4, 40))
+    rows = spread(rows, sizes[rows], most)
+    precision = sum(len(each.observations) / each.observations.error**2 for each in used)
+    return informed_directions(replayer.slopes(rows, negligible) * np.sqrt(precision / len(rows)))
+
+
 def _verify(
-    replayer: Replayer, matched: Sequence[Matched], sampler: Sampler, study: Study
-) -> tuple[Verification, Floats | None]:
-    predict, seed, done = predictor(replayer, matched), study.inputs.seed, 0
+    replayer: Replayer, matched: Sequence[Matched], directions: Floats
+) -> tuple[Verification, Sampler]:
+    sampler, study = replayer.sampler, replayer.sampler.study
+    predict, seed, done = predictor(replayer, matched, directions), study.inputs.seed, 0
     with progress("Calibrating", quiet=study.quiet) as advance:
 
         def counted(scores: Floats, own_seed: int) -> Floats:
@@ -114,13 +142,13 @@ def _verify(
             return predict(scores, own_seed)
 
         sets = [each.observations for each in matched]
-        found = calibrate(counted, sets, len(sampler.parameters), seed=seed)
-    scores = uncalibrated = None
+        found = calibrate(counted, sets, len(sampler.parameters) + len(directions), seed=seed)
+    uncalibrated = None
     if found.status == "calibrated":
-        scores = found.resample(sampler.draws, seed)
         before = Ensemble(sampler).ead
         middle, low, high = np.quantile(before, QUANTILES).tolist()
         uncalibrated = middle, low, high
+        sampler = Posterior(sampler, directions, found.resample(sampler.draws, seed))
     verification = Verification(
         status=found.status,
         table=observation_table(matched, found),
@@ -131,16 +159,16 @@ def _verify(
         prior_p_value=found.prior_p_value,
         fit_p_value=found.fit_p_value,
     )
-    return verification, scores
+    return verification, sampler
 
 
-def _losses(replayer: Replayer, given: Floats, scores: Floats, sampler: Sampler) -> pd.DataFrame:
+def _losses(replayer: Replayer, given: Floats, sampler: Sampler) -> pd.DataFrame:
     """Each storm's loss as given and over some draws, fewer where each is slow to work out."""
     every, draws = np.arange(given.shape[1]), given[None]
     if sampler.has_maps:
         count = _LOSSES_IN_ALL / (len(every) * len(sampler.damage.buildings))
-        chosen = scores[: int(np.clip(count, _FEWEST_DRAWS, _MOST_DRAWS))]
-        draws = np.array([replayer.losses(row, seed, every) for seed, row in enumerate(chosen)])
+        chosen = enumerate(sampler.scores()[: int(np.clip(count, _FEWEST_DRAWS, _MOST_DRAWS))])
+        draws = np.array([replayer.losses(row, seed, every, sampler) for seed, row in chosen])
     middle, low, high = np.quantile(draws, QUANTILES, axis=0)
     columns = {
         "damage": given[0],

@@ -14,13 +14,14 @@ from floodmark.uncertainty.sampler import Sampler
 
 DAMAGED_SHARE = 0.001
 """A building counts as damaged once it loses this much of its value."""
+_STEP_M = 0.25
 
 
 class Replayer:
     """`scores` are a draw of the sampler's, or None for the inputs as given. `rows` are storms."""
 
     def __init__(self, sampler: Sampler, storms: pd.DataFrame) -> None:
-        self._study, self._result, self._sampler = sampler.study, sampler.result, sampler
+        self._study, self._result, self.sampler = sampler.study, sampler.result, sampler
         self.storms, self._drivers = storms, storms.drop(columns="time")
         self.simulated: dict[int, np.ndarray] = {}
         """The peak levels of the storms that were run in full."""
@@ -39,31 +40,52 @@ class Replayer:
             storms.append(storm)
         self.simulated |= zip(rows.tolist(), map(np.ravel, study.floods(storms)), strict=True)
 
-    def losses(self, scores: Floats | None, seed: int | None, rows: Indices) -> Floats:
-        """(2, rows): the damage, and the number of damaged buildings if the study has any."""
+    def losses(
+        self, scores: Floats | None, seed: int | None, rows: Indices, sampler: Sampler | None = None
+    ) -> Floats:
+        """(2, rows): the damage, and the number of damaged buildings if the study has any.
+
+        `seed` gives the buildings' own errors, which are those of `sampler` if there is one.
+        """
         losses = np.full((2, len(rows)), np.nan)
-        if not self._sampler.has_maps:
+        if not self.sampler.has_maps:
             points = self._drivers.iloc[rows].to_numpy(np.float64)
             losses[0] = self._result.learned.predict(points)[:, 0].clip(0) if len(rows) else []
             return losses
-        model = self._sampler.damage_model(scores, seed)
+        model = (sampler or self.sampler).damage_model(scores, seed)
         for part in batches(len(rows), len(model.buildings)):
-            losses[:, part] = _totals(model, self._levels(scores, rows[part], None))
+            each = _by_building(model, self._levels(scores, rows[part], None))
+            damaged = each > DAMAGED_SHARE * model.buildings.value
+            losses[:, part] = each.sum(axis=1), damaged.sum(axis=1)
         return losses
+
+    def slopes(self, rows: Indices, negligible: float) -> Floats:
+        """(rows, kinds × buildings): how the log of each damage moves with each own score."""
+        sampler, level_m = self.sampler, self._levels(None, rows, None)
+
+        def raised(floor_m: float, ground_m: float) -> Floats:
+            model = sampler.damage_model(None, works=lambda m: m.with_errors(floor_m, ground_m, 1))
+            return _by_building(model, level_m)
+
+        given = raised(0, 0)
+        by_floor = (raised(_STEP_M, 0) - raised(-_STEP_M, 0)) / (2 * _STEP_M)
+        by_ground = (raised(0, _STEP_M) - raised(0, -_STEP_M)) / (2 * _STEP_M)
+        pairs = zip((by_floor, by_ground, given, given), sampler.building_sd.values(), strict=True)
+        slopes = np.hstack([slope * sd for slope, sd in pairs])
+        # A loss that is next to nothing says little, however fast it grows.
+        return slopes / (given + _STEP_M * np.abs(by_floor)).sum(axis=1).clip(negligible)[:, None]
 
     def levels(self, scores: Floats | None, rows: Indices, cells: Indices) -> Floats:
         """(rows, cells) peak levels on the map grid; the ground's where it stays dry."""
-        assert self._result.model is not None
-        return np.fmax(self._levels(scores, rows, cells), self._result.model.map_bed_m.flat[cells])
+        return np.fmax(self._levels(scores, rows, cells), self.sampler.bed_m(cells))
 
     def _levels(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Floats:
-        assert self._result.damage is not None
-        wanted = self._result.damage.cells if cells is None else cells
+        wanted = self.sampler.damage.cells if cells is None else cells
         levels_m = np.empty((len(rows), len(wanted)))
         for part, known in self._by_origin(rows):
             run_m = np.array([self.simulated[row][wanted] for row in rows[part]]) if known else None
             storms = self._drivers.iloc[rows[part]]
-            levels_m[part] = self._sampler.levels(scores, storms, cells=cells, simulated_m=run_m)
+            levels_m[part] = self.sampler.levels(scores, storms, cells=cells, simulated_m=run_m)
         return levels_m
 
     def _by_origin(self, rows: Indices) -> Iterator[tuple[Indices, bool]]:
@@ -71,7 +93,6 @@ class Replayer:
         return ((np.flatnonzero(known == k), k) for k in (False, True) if (known == k).any())
 
 
-def _totals(model: DamageModel, site_level_m: Floats) -> Floats:
+def _by_building(model: DamageModel, site_level_m: Floats) -> Floats:
     count = len(model.buildings)
-    each = model.site_damages(site_level_m, np.arange(count)[:, None], count)
-    return np.array([each.sum(axis=1), (each > DAMAGED_SHARE * model.buildings.value).sum(axis=1)])
+    return model.site_damages(site_level_m, np.arange(count)[:, None], count)

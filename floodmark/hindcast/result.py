@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from floodmark.arrays import Floats
 from floodmark.formats.outputs import write_csv
 from floodmark.hindcast.calibration import Status
 
@@ -66,8 +65,6 @@ class Hindcast:
     """The time for which every storm is known."""
     verification: Verification | None
     """None without [observed]."""
-    scores: Floats | None = field(repr=False)
-    """(draws, inputs): the calibrated inputs as normal scores; None if there is no calibration."""
     warnings: tuple[str, ...] = field(repr=False)
     """What makes the study doubtful."""
     notes: tuple[str, ...] = field(repr=False)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices
 from floodmark.hindcast.calibration import Calibration, weighted_quantiles
 from floodmark.hindcast.matching import Matched
+from floodmark.hindcast.posterior import Posterior
 from floodmark.hindcast.replayer import Replayer
 from floodmark.stats.scores import extent_scores
 from floodmark.uncertainty.sources import Parameter
@@ -16,13 +17,21 @@ _STAGES = ("before", "after", "left_out")
 _ENDS = ("", "_low", "_high")
 
 
-def predictor(replayer: Replayer, matched: Sequence[Matched]) -> Callable[[Floats, int], Floats]:
-    """From one draw of the inputs to every observation."""
+def storms_with_losses(matched: Sequence[Matched]) -> Indices:
     needed = [each.storms for each in matched if each.sums is not None]
-    rows = np.unique(np.concatenate([np.zeros(0, np.intp), *needed]))
+    return np.unique(np.concatenate([np.zeros(0, np.intp), *needed]))
 
-    def predict(scores: Floats, seed: int) -> Floats:
-        losses = replayer.losses(scores, seed, rows) if len(rows) else np.zeros((2, 0))
+
+def predictor(
+    replayer: Replayer, matched: Sequence[Matched], directions: Floats
+) -> Callable[[Floats, int], Floats]:
+    """From one draw of a `Posterior` with these `directions` to every observation."""
+    rows = storms_with_losses(matched)
+
+    def predict(draw: Floats, seed: int) -> Floats:
+        drawn = Posterior(replayer.sampler, directions, draw[None])
+        (scores,) = drawn.scores()
+        losses = replayer.losses(scores, seed, rows, drawn) if len(rows) else np.zeros((2, 0))
         parts = []
         for each in matched:
             if each.sums is not None:
@@ -78,7 +87,7 @@ def moved_table(parameters: Sequence[Parameter], found: Calibration) -> pd.DataF
     prior = (0.0, -1.645, 1.645)
     rows = [
         [each.name, each.unit, *(float(each.value(z)) for z in (*prior, *scores)), scores[0]]
-        for each, scores in zip(parameters, after, strict=True)
+        for each, scores in zip(parameters, after[: len(parameters)], strict=True)
     ]
     figures = [stage + end for stage in _STAGES[:2] for end in _ENDS]
     table = pd.DataFrame(rows, columns=["input", "unit", *figures, "shift"]).round(3)
@@ -94,7 +103,8 @@ def _overlaps(
 ) -> Iterator[tuple[str, float]]:
     """An area can be right in the wrong place, which the critical success index shows."""
     if extent.flooded is not None:
-        for stage, scores in (("before", None), ("after", found.weights @ found.scores)):
+        middle = (found.weights @ found.scores)[: len(replayer.sampler.parameters)]
+        for stage, scores in (("before", None), ("after", middle)):
             overlap = extent_scores(_flooded(replayer, extent, scores), extent.flooded)
             index = overlap["critical_success_index"]
             yield f"csi_{stage}", 1.0 if index is None else index
