@@ -57,7 +57,7 @@ class Calibration:
         return float(1 / np.sum(self.weights**2))
 
     def resample(self, count: int, seed: int = 0) -> Floats:
-        """(count, inputs): equally likely draws from the posterior, in an order set by `seed`."""
+        """(`count`, inputs): equally likely draws from the posterior, in an order set by `seed`."""
         rng = np.random.default_rng(seed)
         places = (np.arange(count) + rng.random()) / count
         rows = np.searchsorted(np.cumsum(self.weights), places).clip(max=len(self.weights) - 1)

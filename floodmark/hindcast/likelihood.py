@@ -66,7 +66,7 @@ class Observations:
         return weights.sum(axis=0), np.clip(2 * np.minimum(*tails), _LEAST_CHANCE, 1.0)
 
     def misses(self, predicted: Floats) -> Floats:
-        """How far each prediction lies outside `allowed`, on the scale of `error`."""
+        """How far each of `predicted` lies outside `allowed`, on the scale of `error`."""
         low, high = self.allowed
         nearest = np.clip(predicted, low, high)
         middle = float(np.sqrt(np.prod(self.share)))

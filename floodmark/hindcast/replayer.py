@@ -25,6 +25,7 @@ class Replayer:
         self.storms, self._drivers = storms, storms.drop(columns="time")
         self.simulated: dict[int, np.ndarray] = {}
         """The peak levels of the storms that were run in full."""
+        self._at_sites_m: dict[int, Floats] = {}
 
     def simulate(self, rows: Indices) -> None:
         """Run these storms with their recorded forcing, as far as the study's budget allows."""
@@ -39,6 +40,9 @@ class Replayer:
                 storm = replace(recorded, trigger_levels_m=storm.trigger_levels_m)
             storms.append(storm)
         self.simulated |= zip(rows.tolist(), map(np.ravel, study.floods(storms)), strict=True)
+        self._at_sites_m = {
+            k: self.sampler.damage.site_levels(m) for k, m in self.simulated.items()
+        }
 
     def losses(
         self, scores: Floats | None, seed: int | None, rows: Indices, sampler: Sampler | None = None
@@ -80,13 +84,15 @@ class Replayer:
         return np.fmax(self._levels(scores, rows, cells), self.sampler.bed_m(cells))
 
     def _levels(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Floats:
-        wanted = self.sampler.damage.cells if cells is None else cells
-        levels_m = np.empty((len(rows), len(wanted)))
+        levels_m = np.empty((len(rows), len(self.sampler.damage.cells if cells is None else cells)))
         for part, known in self._by_origin(rows):
-            run_m = np.array([self.simulated[row][wanted] for row in rows[part]]) if known else None
+            run_m = np.array([self._run_m(row, cells) for row in rows[part]]) if known else None
             storms = self._drivers.iloc[rows[part]]
             levels_m[part] = self.sampler.levels(scores, storms, cells=cells, simulated_m=run_m)
         return levels_m
+
+    def _run_m(self, row: int, cells: Indices | None) -> Floats:
+        return self._at_sites_m[row] if cells is None else self.simulated[row][cells]
 
     def _by_origin(self, rows: Indices) -> Iterator[tuple[Indices, bool]]:
         known = np.isin(rows, list(self.simulated))
