@@ -21,7 +21,7 @@ def damage(
         ),
     ],
     level: Annotated[
-        Path, typer.Argument(metavar="LEVEL.tif", help="Water levels in metres above the datum.")
+        Path, typer.Argument(metavar="LEVEL.tif", help="Water levels above the datum, or depths.")
     ],
     out: Out,
     terrain: Annotated[
@@ -30,7 +30,9 @@ def damage(
     ] = None,
     calm: Annotated[
         Path | None,
-        typer.Option(metavar="LEVEL.tif", help="An ordinary high tide, for the tide rule."),
+        typer.Option(
+            metavar="LEVEL.tif", help="An ordinary high tide, for the tide rule and bridges."
+        ),
     ] = None,
     curves: Annotated[
         list[Path] | None,
@@ -41,16 +43,53 @@ def damage(
         float | None,
         typer.Option(min=0, help="Use the thin-film rule: a cell with less water is dry."),
     ] = None,
+    depths: Annotated[
+        bool, typer.Option("--depths", help="The map holds depths, not levels.")
+    ] = False,
+    unit: Annotated[
+        str | None, typer.Option(help="Of heights in maps that state none, such as ft.")
+    ] = None,
+    terrain_unit: Annotated[
+        str | None, typer.Option(help="Of the terrain's heights, if that differs.")
+    ] = None,
+    dry_value: Annotated[
+        float | None, typer.Option(help="The number that marks a dry cell, such as 0.")
+    ] = None,
+    height_unit: Annotated[
+        str | None, typer.Option(help="Of the buildings' ground and floors, if they state none.")
+    ] = None,
+    curve_depth_unit: Annotated[
+        str | None, typer.Option(help="Of the curves' depths, if they state none.")
+    ] = None,
+    floor_above: Annotated[
+        str | None, typer.Option(help="What floors are measured from: ground or datum.")
+    ] = None,
 ) -> None:
-    """Damage from one map of water levels."""
+    """Damage from one map of water levels or depths."""
     from floodmark.formats.money import money_text
     from floodmark.risk import flood_damage
 
     files = [path.absolute() for path in curves] if curves else None
-    settings = _settings(exposure, {"curves": files, "crs": crs, "min_depth_m": min_depth_m})
-    found = flood_damage(settings, level, terrain=terrain, calm=calm)
+    keys = {
+        "curves": files,
+        "crs": crs,
+        "min_depth_m": min_depth_m,
+        "height_unit": height_unit,
+        "curve_depth_unit": curve_depth_unit,
+        "floor_above": floor_above,
+    }
+    found = flood_damage(
+        _settings(exposure, keys),
+        level,
+        terrain=terrain,
+        calm=calm,
+        depths=depths,
+        unit=unit,
+        terrain_unit=terrain_unit,
+        dry_value=dry_value,
+    )
     found.write(out)
-    print_notes(found.notes)
+    print_notes(found.notes, found.warnings)
     summary = found.summary
     print(
         f"Damage: {money_text(found.total, summary['currency'])}, to "

@@ -37,9 +37,10 @@ def simulate(
     from floodmark.formats.folder import publishing, require_free
     from floodmark.formats.model import read_model
     from floodmark.formats.model.results import FILES, SLICES_FILE, slice_writer, write_flood
+    from floodmark.model.sea_edge import with_sea_checked
     from floodmark.progress import duration_text, progress
 
-    found = read_model(model)
+    found = with_sea_checked(read_model(model))
     if slices:
         found = replace(found, recording=replace(found.recording, snapshot_interval_s=slices))
     require_free(
@@ -57,7 +58,7 @@ def simulate(
                 on_snapshot=add,
             )
         write_flood(staging, found, flood, {"device": device.value, "threads": threads})
-    print_notes([*found.notes, *flood.notes])
+    print_notes([*found.notes, *flood.notes], found.warnings)
     print(
         f"Simulated {duration_text(duration_s)} on {found.active_cells:,} cells in "
         f"{duration_text(flood.solver_seconds)} ({flood.steps:,} steps, volume error "

@@ -121,9 +121,7 @@ def _print_answer(result: "Findings", out: Path) -> None:
     def span(bounds: Sequence[float] | None) -> str:
         return " to ".join(map(money, bounds or ()))
 
-    print_notes(result.notes)
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_notes(result.notes, result.warnings)
     first, budget = next(iter(result.outputs.values())), result.uncertainty
     assert budget is not None
     print(f"Expected annual damage: {money(first.ead_overall)}")

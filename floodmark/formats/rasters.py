@@ -15,8 +15,10 @@ from rasterio.warp import Resampling, reproject
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError
+from floodmark.formats.datums import split_datum
 from floodmark.formats.memory import require_memory
 from floodmark.formats.outputs import replacing
+from floodmark.formats.units import metres_per, unit_in
 from floodmark.model.grid import RasterGrid
 
 NO_DATA = -9999.0
@@ -52,6 +54,40 @@ class Raster:
         target = {"dst_transform": grid.transform, "dst_crs": grid.crs, "dst_nodata": np.nan}
         values = np.full(grid.shape, np.nan)
         return reproject(self.values, values, resampling=method, **source, **target)[0]
+
+    @property
+    def unit(self) -> str:
+        """As the file writes it, perhaps with a datum; empty if it states none."""
+        tags = {key.lower(): value for key, value in self.tags.items()}
+        return (tags.get("unit") or tags.get("units", "")).strip()
+
+    @property
+    def datum(self) -> str | None:
+        """The vertical datum that its tags or its CRS name."""
+        vertical = [part.name for part in self.grid.crs.sub_crs_list if part.is_vertical]
+        of_crs = vertical[0].split(" height")[0] if vertical else None
+        return self.tags.get("datum") or split_datum(self.unit)[1] or of_crs
+
+    def metres_per_unit(self, declared: str | None, option: str) -> float:
+        """Of its heights, by what it states and what the user has `declared` with `option`."""
+        axes = self.grid.crs.axis_info
+        stated = axes[2].unit_conversion_factor if len(axes) > 2 else None
+        if self.unit and (unit := unit_in(f"({self.unit.replace('+', ' ')})")):
+            stated = metres_per(unit)
+        elif self.unit and not declared:
+            cause = f"its heights are in '{self.unit}', which is not a known unit"
+            raise InputError(self.path, cause, f"Give {option}")
+        if declared and stated and abs(metres_per(declared) / stated - 1) > 1e-4:
+            cause = f"it states heights in {self.unit or axes[2].unit_name}"
+            raise InputError(
+                self.path, f"{cause}, but `unit` is '{declared}'", "Correct one of them"
+            )
+        if declared or stated:
+            return stated or metres_per(declared or "m")
+        if self.grid.crs.is_projected and axes[0].unit_conversion_factor != 1:
+            cause = f"its CRS is in {axes[0].unit_name}, and it does not state its unit of height"
+            raise InputError(self.path, cause, f"Give {option}")
+        return 1.0
 
 
 def read_raster(path: Path | str, *, crs: Any = None, bytes_per_cell: int = 32) -> Raster:

@@ -74,6 +74,8 @@ class FloodModel:
     """What a run records."""
     terrain: FineTerrain | None = None
     """The ground under subgrid cells, if known."""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that put its floods in doubt."""
 
     @property
     def map_grid(self) -> RasterGrid:

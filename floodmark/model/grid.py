@@ -41,6 +41,10 @@ class RasterGrid:
         """Column and row from the array's first corner, for `x`, `y` and `crs` as in `cell_of`."""
         if crs is not None and CRS(crs) != self.crs:
             x, y = Transformer.from_crs(crs, self.crs, always_xy=True).transform(x, y)
+        if self.crs.is_geographic:  # 181° east is 179° west
+            west, _, east, _ = self.bounds
+            with np.errstate(invalid="ignore"):
+                x = x - 360 * np.round((np.asarray(x) - (west + east) / 2) / 360)
         return _apply(~self.transform, x, y)
 
     def centres(self, cells: ArrayLike | None = None) -> tuple[Floats, Floats]:

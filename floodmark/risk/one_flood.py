@@ -1,4 +1,4 @@
-"""Damage from one map of water levels: what `floodmark damage` does."""
+"""Damage from one map of water levels or depths: what `floodmark damage` does."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rasterio.warp import Resampling
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError
 from floodmark.formats.exposure import ExposureSettings, read_exposure
+from floodmark.formats.exposure.inventory import FIAT, Exposure
 from floodmark.formats.folder import publishing
 from floodmark.formats.money import money_text
 from floodmark.formats.outputs import write_csv, write_json
-from floodmark.formats.rasters import Raster, read_raster
-from floodmark.formats.units import metres_per, unit_in
 from floodmark.risk.damage import DamageModel
+from floodmark.risk.flood_map import FloodMap, MapOptions
 from floodmark.risk.roads import RoadModel
 
 _FORMAT = 1
-_DRY_M = 0.1  # no solver calls deeper water dry
+_WATER_M = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +33,8 @@ class FloodDamage:
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     """What was assumed or repaired in reading `files`."""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that put the damage in doubt."""
 
     @property
     def total(self) -> float:
@@ -53,94 +54,105 @@ def flood_damage(
     *,
     terrain: Path | str | None = None,
     calm: Path | str | None = None,
+    depths: bool = False,
+    unit: str | None = None,
+    terrain_unit: str | None = None,
+    dry_value: float | None = None,
 ) -> FloodDamage:
-    """Damage from a raster of peak water levels.
+    """Damage from a raster of peak water levels or depths.
 
     Args:
         settings: The buildings, their depth-damage curves and the rules.
-        level: A raster of levels above the datum, with no data where it is dry.
+        level: A raster of levels above the datum, or of depths, with no data where it is dry.
         terrain: A raster of the bed, for the thin-film rule and for missing ground levels. By
             default the bed comes from the depth map that the tags of `level` name, if any.
-        calm: A raster of the peak levels of an ordinary high tide, for the tide rule.
+        calm: A raster of an ordinary high tide, for the tide rule and to tell bridges.
+        depths: Whether `level` and `calm` hold depths, where their tags do not say.
+        unit: Of the maps that state none, such as "ft". By default metres, unless the CRS is not.
+        terrain_unit: Of `terrain`, if that differs.
+        dry_value: The number that marks a dry cell, besides no data.
 
     Returns:
         The damage of each building, and its sums.
     """
     exposure = read_exposure(settings)
-    levels = _Maps(Path(level))
-    model = DamageModel(exposure, levels.grid, levels.bed(terrain), settings)
-    if calm is not None:
-        model = model.allowing_for_tide(levels.beside(Path(calm)))
-    table = _table(model, levels.level_m)
+    options = MapOptions(depths=depths, unit=unit, terrain_unit=terrain_unit, dry_value=dry_value)
+    flood = FloodMap(Path(level), None if terrain is None else Path(terrain), options)
+    calm_m = None if calm is None else flood.calm_levels(Path(calm))
+    flood.require_datum(exposure.datum, exposure.path)
+    if groundless := flood.holds_depths and flood.bed_m is None:
+        exposure = _on_level_ground(exposure)
+        # Delft-FIAT counts any depth, and has no other rule to be compared by.
+        as_fiat = exposure.source == FIAT and "min_depth_m" not in settings.model_fields_set
+        settings = settings.model_copy(update={"min_depth_m": 0.0}) if as_fiat else settings
+        flood.bed_m = np.zeros(flood.grid.shape)
+    model = DamageModel(exposure, flood.grid, flood.bed_m, settings)
+    if calm_m is not None:
+        model = model.allowing_for_tide(calm_m)
+    table = _table(model, flood.level_m)
+    if groundless:
+        table[["ground_m", "floor_level_m"]] = np.nan
     summary = _summary(model, table, len(exposure))
-    notes = [*exposure.notes, *levels.notes, *model.notes]
-    summary["thin_film"] = _film(model, levels, notes)
-    if (blank := np.isnan(model.site_levels(levels.level_m))[model.assets.site]).any():
+    notes = [*exposure.notes, *flood.notes, *model.notes]
+    summary["thin_film"] = _film(model, flood, notes)
+    if (blank := np.isnan(model.site_levels(flood.level_m))[model.assets.site]).any():
         notes.append(f"The map has no level, so taken as dry, for {model.buildings.tally(blank)}.")
-    if exposure.roads is not None and levels.bed_m is None:
+    if exposure.roads is not None and flood.bed_m is None:
         notes.append("Flooded road was not measured: that needs --terrain.")
-    elif exposure.roads is not None and levels.bed_m is not None:
-        roads = RoadModel(exposure.roads, levels.grid, settings.road_depth_m)
-        depth_m = (levels.level_m - levels.bed_m).ravel()[roads.cells]
-        summary["road_flooded_km"] = float(roads.flooded_km(depth_m))
-    summary["notes"] = notes
-    return FloodDamage(table, summary, (*exposure.files, *levels.files), tuple(notes))
+    elif exposure.roads is not None:
+        roads = RoadModel(exposure.roads, flood.grid, settings.road_depth_m)
+        summary["road_flooded_km"] = _road_km(roads, flood, calm_m, notes)
+    doubts = [*flood.warnings, *_site_warnings(model, flood, table, dry_value is None)]
+    summary["warnings"] = [*model.buildings.warnings, *doubts]
+    summary["notes"] = notes = notes + doubts
+    files = (*exposure.files, *flood.files)
+    return FloodDamage(table, summary, files, tuple(notes), tuple(summary["warnings"]))
 
 
-class _Maps:
-    """A level map, and other maps brought onto its grid."""
+def _on_level_ground(exposure: Exposure) -> Exposure:
+    """The buildings on ground at zero, where a depth is a level."""
+    floor_m = exposure.floor_m - (exposure.ground_m if exposure.floor_above_datum else 0)
+    if (unknown := np.isnan(floor_m)).any():
+        cause = f"depths cannot be set against floors above the datum for {exposure.tally(unknown)}"
+        raise InputError(exposure.path, cause, "Add a column ground_m, or give --terrain")
+    note = "With no terrain, each building stands in the depth of its cell."
+    return replace(
+        exposure,
+        ground_m=np.zeros(len(exposure)),
+        floor_m=floor_m,
+        floor_above_datum=False,
+        notes=(*exposure.notes, note),
+    )
 
-    def __init__(self, path: Path) -> None:
-        self.files: list[Path] = []
-        self.notes: list[str] = []
-        self._raster = self._read(path)
-        self.grid, self.level_m = self._raster.grid, self._raster.values
-        self.bed_m: Floats | None = None
-        if self._raster.tags.get("quantity") == "depth":
-            raise InputError(path, "this is a map of depths", "Give water levels above the datum")
-        if "depth" in path.stem.lower() and "level" not in path.stem.lower():
-            self.notes.append(f"{path.name} is read as levels above the datum, not as depths.")
 
-    def _read(self, path: Path) -> Raster:
-        raster = read_raster(path)
-        self.files.append(path)
-        self.notes += raster.notes
-        written = raster.tags.get("unit", "m")
-        # A unit often comes with its datum, as in "m+NAP" or "ft NAVD88".
-        if (unit := unit_in(f"({written.replace('+', ' ')})")) is None:
-            raise InputError(path, f"its unit is '{written}'", "Give heights in metres")
-        return replace(raster, values=raster.values * metres_per(unit))
+def _road_km(roads: RoadModel, flood: FloodMap, calm_m: Floats | None, notes: list[str]) -> float:
+    """Road over the water of an ordinary day is taken for a bridge, as in a study."""
+    assert flood.bed_m is not None
+    bed_m = flood.bed_m.flat[roads.cells]
+    depth_m = flood.level_m.flat[roads.cells] - bed_m
+    if calm_m is not None:
+        depth_m[calm_m.flat[roads.cells] - bed_m > _WATER_M] = 0
+    elif roads.flooded_km(depth_m):
+        notes.append("Roads lie on the terrain. Give --calm to leave out those that bridge water.")
+    return float(roads.flooded_km(depth_m))
 
-    def beside(self, path: Path) -> Floats:
-        """Another map of heights, averaged over each cell of this one."""
-        other = self._read(path)
-        if other.grid == self.grid:
-            return other.values
-        self.notes.append(f"{path.name} was averaged onto the grid of {self._raster.path.name}.")
-        return other.resampled(self.grid, Resampling.average)
 
-    def bed(self, terrain: Path | str | None) -> Floats | None:
-        if terrain is not None:
-            self.bed_m = self.beside(Path(terrain))
-        elif (depth_m := self._own_depths()) is not None:
-            # A dry cell does not tell its bed. Infinity keeps it dry, and on the grid.
-            self.bed_m = np.where(np.isnan(self.level_m), np.inf, self.level_m - depth_m)
-        return self.bed_m
-
-    def _own_depths(self) -> Floats | None:
-        name = self._raster.tags.get("depth_map")
-        path = self._raster.path.with_name(Path(name).name) if name else None
-        if path is None or not path.is_file():
-            return None
-        depths = self._read(path)
-        depth_m = depths.values
-        # A level map that was edited or rerun no longer belongs to the depths beside it.
-        if depths.grid != self.grid:
-            return None
-        if np.where(np.isnan(self.level_m), depth_m > _DRY_M, ~(depth_m > 0)).any():
-            return None
-        self.notes.append(f"The bed is the level minus the depth in {path.name}.")
-        return depth_m
+def _site_warnings(
+    model: DamageModel, flood: FloodMap, table: pd.DataFrame, zero_is_doubtful: bool
+) -> list[str]:
+    if flood.holds_depths:
+        return []
+    buildings, level_m = model.buildings, model.site_levels(flood.level_m)[model.assets.site]
+    if flood.bed_m is None:
+        flood.check_at(level_m, buildings.ground_m)
+    zero = (level_m == 0) & (table["damage"].to_numpy() > 0)
+    if not (zero_is_doubtful and zero.any() and np.nan_to_num(flood.level_m).any()):
+        return []
+    return [
+        f"The level is exactly 0 at {buildings.tally(zero)}, and gives "
+        f"{money_text(table['damage'][zero].sum(), model.currency)} of the damage. If "
+        f"{flood.path.name} marks dry cells by that, give --dry-value 0."
+    ]
 
 
 def _table(model: DamageModel, level_m: Floats) -> pd.DataFrame:
@@ -186,7 +198,7 @@ def _summary(model: DamageModel, table: pd.DataFrame, read: int) -> dict[str, An
     return summary
 
 
-def _film(model: DamageModel, levels: _Maps, notes: list[str]) -> dict[str, Any]:
+def _film(model: DamageModel, levels: FloodMap, notes: list[str]) -> dict[str, Any]:
     depth_m = model.settings.min_depth_m
     if levels.bed_m is None and depth_m:
         notes.append(
@@ -202,6 +214,8 @@ def _film(model: DamageModel, levels: _Maps, notes: list[str]) -> dict[str, Any]
         f"In this flood the {rule} rule spares {model.buildings.tally(spared)} from "
         f"{money_text(damage, model.currency)} of damage."
     )
+    if damage and model.buildings.source == FIAT:
+        notes.append("Delft-FIAT has no such rule. To count as it does, give --min-depth-m 0.")
     return {
         "applied": True,
         "rule": rule,

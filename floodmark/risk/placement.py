@@ -11,8 +11,8 @@ from floodmark.formats.exposure import Exposure
 from floodmark.formats.memory import require_memory
 from floodmark.model.grid import RasterGrid
 from floodmark.risk.footprints import Walls, find_walls
+from floodmark.risk.ground_check import checked_ground
 
-_SUSPECT_GAP_M = 1.0
 _BYTES_PER_ROW = 400
 
 
@@ -46,6 +46,7 @@ def place(
         notes.append(f"A footprint takes the water along its walls, for {tally}.")
         walls = replace(walls, rows=np.cumsum(kept)[walls.rows] - 1)
     placed = replace(exposure.take(kept), notes=(*exposure.notes, *notes))
+    placed = checked_ground(placed, cells[kept], bed_m)
     return _with_ground(placed, terrain_m[kept]), cells[kept], walls
 
 
@@ -61,12 +62,6 @@ def _with_ground(exposure: Exposure, terrain_m: Floats) -> Exposure:
         notes.append(f"With no ground level, wet only above the floor: {exposure.tally(blank)}.")
     elif blank.any():
         notes.append(f"The ground level is the terrain's for {exposure.tally(blank)}.")
-    gaps_m = (exposure.ground_m - terrain_m)[~blank & np.isfinite(terrain_m)]
-    if gaps_m.size and abs(gap_m := np.median(gaps_m)) > _SUSPECT_GAP_M:
-        notes.append(
-            f"The buildings' ground is typically {abs(gap_m):.1f} m "
-            f"{'above' if gap_m > 0 else 'below'} the terrain. Check its unit and datum."
-        )
     if exposure.floor_above_datum and np.median(exposure.floor_m - ground_m) < -0.01:
         notes.append("Most floors are below the ground. Check that they are above the datum.")
     return replace(exposure, ground_m=ground_m, notes=(*exposure.notes, *notes))

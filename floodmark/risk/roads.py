@@ -13,12 +13,17 @@ _PIECES_PER_CELL = 8
 
 
 class RoadModel:
-    """Roads cut by the cells of a grid. They lie on the terrain: bridges are not known."""
+    """Roads cut by the cells of a grid. They lie on the terrain, unless marked as bridges."""
 
     def __init__(self, roads: Features, grid: RasterGrid, closing_depth_m: float) -> None:
         step = abs(grid.transform.determinant) ** 0.5 / _PIECES_PER_CELL
-        clipped = shapely.clip_by_rect(roads.shapes_in(grid.crs), *grid.bounds)
-        lines = shapely.segmentize(shapely.get_parts(clipped), step)
+        shapes = roads.shapes_in(grid.crs)
+        if grid.crs.is_geographic:  # to the grid's side of the antimeridian
+            middle = np.array([sum(grid.bounds[::2]) / 2, 0])
+            shapes = shapely.transform(shapes, lambda xy: xy - 360 * np.round((xy - middle) / 360))
+        clipped = shapely.clip_by_rect(shapes, *grid.bounds)
+        parts, road = shapely.get_parts(clipped, return_index=True)
+        lines = shapely.segmentize(parts, step)
         points, line = shapely.get_coordinates(lines, return_index=True)
         joined = line[1:] == line[:-1]
         start, end = points[:-1][joined], points[1:][joined]
@@ -26,6 +31,8 @@ class RoadModel:
             length_m = grid.crs.get_geod().inv(*start.T, *end.T)[2]  # type: ignore[union-attr]
         else:
             length_m = np.hypot(*(end - start).T) * grid.crs.axis_info[0].unit_conversion_factor
+        if column := roads.find("bridge"):
+            length_m[roads.fields[column].to_numpy(bool)[road[line[1:][joined]]]] = 0
         cells = grid.cell_of(*((start + end) / 2).T)
         if not (cells >= 0).any():
             remedy = "Check that it covers the same place, and its coordinate reference system"

@@ -155,7 +155,8 @@ class SfincsExchange:
         if np.isnan(held_m).all():
             return Shore.of(self._model).mismatch(levels_m, sea_m)
         # An inifile may start the sea higher than the storm ever brings it.
-        initial_m = self._model.forcing.initial_level_m if self._has_inifile else -np.inf
+        own_m = self._model.forcing.initial_level_m
+        initial_m = own_m if self._has_inifile and own_m is not None else -np.inf
         highest_m = np.nanmax(np.append(np.broadcast_to(initial_m, peak_m.shape).flat[rim], sea_m))
         if (
             sea_m.max() - _SEA_SLACK_M

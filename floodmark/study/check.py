@@ -30,8 +30,11 @@ def check_study(inputs: Inputs) -> dict[str, list[str]]:
         found["Simulator"] = ["None: only 'floodmark ask' and 'floodmark tell' can run this study."]
     if uri := inputs.settings.tracking.uri:
         found["Tracking"] = [f"Settings and results are sent to {uri.rpartition('@')[2]}."]
-    if notes := [*inputs.notes, *(inputs.damage.notes if inputs.damage else ())]:
+    notes = [*inputs.notes, *(inputs.damage.notes if inputs.damage else ())]
+    if notes := [note for note in notes if note not in inputs.warnings]:
         found["Notes"] = notes
+    if inputs.warnings:
+        found["Warnings"] = list(inputs.warnings)
     return found
 
 

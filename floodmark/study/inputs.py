@@ -14,6 +14,7 @@ from floodmark.formats.model import FloodModel
 from floodmark.formats.study_file import read_study_part
 from floodmark.risk import DamageModel
 from floodmark.runs.job import Job
+from floodmark.study.cross_checks import cross_warnings
 from floodmark.study.inland import Inland, read_inland
 from floodmark.study.model_setup import read_study_model, with_drain_warning
 from floodmark.study.settings import StudySettings
@@ -31,6 +32,8 @@ class Inputs:
     """Before the tide rule, which needs a flood."""
     inland: Inland
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    """Where the inputs contradict each other. They are notes too."""
 
     @property
     def name(self) -> str:
@@ -93,6 +96,9 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
             "Give a longer period",
             "key 'learning.return_period_years'",
         )
+    warnings = cross_warnings(events, model, damage, path)
+    if not quiet:  # before the runs, which may take days
+        print(*(f"warning: {warning}\n" for warning in warnings), sep="", end="", file=sys.stderr)
     return Inputs(
         path=path,
         settings=settings,
@@ -102,7 +108,8 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
         exposure=exposure,
         damage=damage,
         inland=inland,
-        notes=(*_notes(events, model, exposure), *inland.notes),
+        notes=tuple(dict.fromkeys((*_notes(events, model, exposure), *inland.notes, *warnings))),
+        warnings=warnings,
     )
 
 

@@ -171,6 +171,7 @@ class Study:
                 *failed,
                 *notes,
             ),
+            warnings=inputs.warnings,
             new_runs=self.runner.new_runs,
             seconds=time.monotonic() - self.budget.started,
             settings=inputs.settings,

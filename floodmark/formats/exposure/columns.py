@@ -10,12 +10,14 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from floodmark.arrays import Floats, Names
+from floodmark.arrays import Floats, Mask, Names
 from floodmark.errors import InputError, listing, suggestion
+from floodmark.formats.datums import same_datum, split_datum
 from floodmark.formats.exposure import mlit
 from floodmark.formats.exposure.curves import CurveLibrary
 from floodmark.formats.exposure.inventory import Curve, Exposure
-from floodmark.formats.exposure.rows import Rows, find_height, place, refuse, same_id, settle_unit
+from floodmark.formats.exposure.labels import find_height, is_per_area, money_label, stated_height
+from floodmark.formats.exposure.rows import Rows, place, refuse, same_id, settle_unit
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import reproject
 from floodmark.formats.units import unit_in
@@ -38,9 +40,13 @@ _HEIGHTS = {
     "ground": ("ground", "ground_level", "ground_elevation", "ground_elevtn", "ground_elv"),
     "floor_height": (
         *("floor_height", "ground_floor_height", "ground_flht", "found_ht"),
-        *("first_floor_height", "foundation_height"),
+        *("first_floor_height", "foundation_height", "finished_floor_height"),
+        *("first_floor_ht", "floor_ht", "ffh"),
     ),
-    "floor_level": ("floor_level", "floor_elevation", "first_floor_elevation"),
+    "floor_level": (
+        *("floor_level", "floor_elevation", "first_floor_elevation", "finished_floor_elevation"),
+        *("finished_floor_level", "lowest_floor_elevation", "ffe", "ffl"),
+    ),
     "floor": ("floor", "first_floor", "ref", "elevation"),
 }
 _VALUE = re.compile(
@@ -49,6 +55,8 @@ _VALUE = re.compile(
 )
 _NSI_KINDS = {"struct": "structure", "cont": "content"}
 _CURVE_OF_KIND = ("{}_curve", "{}_curve_id", "curve_{}", "damage_function_{}", "fn_damage_{}")
+_OTHER_ID = r"(?i:(?:^|[\W_])(?:id|fid|gid|uid|uuid|objectid|uprn|apn)$)|[a-z]I[dD]$"
+_GROUND = ("ground", "AGL")
 _FILLS = (-999, -9999, 9999, -32767, -32768, -99999, -999999)
 _NSI_NIGHT_PEOPLE = ("pop2amu65", "pop2amo65")
 
@@ -62,6 +70,8 @@ class Columns:
     height_unit: str | None = None
     """What the format says of heights whose column names do not."""
     notes: list[str] = field(default_factory=list)
+    _used: set[str] = field(default_factory=set, init=False)
+    _datums: dict[str, str] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         known = [*_NAMES, *_HEIGHTS]
@@ -72,14 +82,39 @@ class Columns:
             self.rows.require(column)
 
     def find(self, name: str) -> str | None:
+        """The column that holds what we call `name`."""
         if name in self.settings.columns:
-            return self.rows.require(self.settings.columns[name])
+            return self.take(self.settings.columns[name])
         if name in _HEIGHTS:
-            return find_height(self.rows, _HEIGHTS[name])
-        return self.rows.find(*_NAMES.get(name, (name,)))
+            return self._taken(find_height(self.rows, _HEIGHTS[name]))
+        names = _NAMES.get(name, (name,))
+        scaled = (one for one in self.rows.columns if money_label(one)[0] in names)
+        return self.take(*names) or self._taken(next(scaled, None) if name == "value" else None)
+
+    def take(self, *names: str) -> str | None:
+        """The column with one of these names in the file, which then counts as used."""
+        return self._taken(self.rows.find(*names))
+
+    def _taken(self, column: str | None) -> str | None:
+        self._used |= {column} if column else set()
+        return column
+
+    def _other_id(self) -> str | None:
+        """A column such as "Parcel ID", if it tells every building apart."""
+        for column in self.rows.columns:
+            if re.search(_OTHER_ID, column) and not re.search("(?i)curve|fn|zone|class", column):
+                ids = self.rows.text(column)
+                if len(set(ids) - {""}) == len(ids):
+                    self.notes.append(f"The column '{column}' gives the ids.")
+                    return self._taken(column)
+        return None
+
+    def _unused_notes(self) -> list[str]:
+        unused = [column for column in self.rows.columns if column not in self._used]
+        return [f"{self.rows.path.name}: columns not used: {listing(unused, 12)}."] * bool(unused)
 
     def ids(self) -> Names:
-        column = self.find("id")
+        column = self.find("id") or self._other_id()
         if column is None:
             return np.arange(1, len(self.rows) + 1).astype(str).astype(object)
         ids = self.rows.text(column)
@@ -117,8 +152,9 @@ class Columns:
             zone_of=self._labels("zone"),
             footprints=shapes if drawn and self.settings.land_use is None else None,
             people=self._people(),
-            income=self._income(),
-            notes=(*getattr(self.rows, "notes", ()), *self.notes),
+            income=self._counts(self.find("income")),
+            datum=self._datum(),
+            notes=(*getattr(self.rows, "notes", ()), *self.notes, *self._unused_notes()),
         )
 
     def _points(self, shapes: NDArray[np.object_]) -> NDArray[np.object_]:
@@ -137,37 +173,56 @@ class Columns:
         labels = self.rows.text(column)
         return np.where(labels == "", f"no {name}", labels)
 
-    def _amounts(self, column: str, *, allow_missing: bool = False) -> Floats:
+    def _amounts(self, column: str, due: Mask | bool) -> Floats:
+        """A column of numbers that are not negative, and not blank where one is `due`."""
         amounts = self.rows.numbers(column, allow_missing=True)
-        if not allow_missing:
-            remedy = "Give a number, or 0 where there is none"
-            refuse(self.rows, np.isnan(amounts), column, "this is blank", remedy)
+        remedy = "Give a number, or 0 where there is none"
+        refuse(self.rows, np.isnan(amounts) & due, column, "this is blank", remedy)
         refuse(self.rows, amounts < 0, column, "this is negative", "Give zero or more")
         return amounts
 
+    def _money(self, column: str, due: Mask | bool) -> Floats:
+        if is_per_area(column):
+            cause, remedy = "this is a value per area", "Give whole values, or use value_per_m2"
+            raise InputError(self.rows.path, cause, remedy, f"column '{column}'")
+        note = f"'{column}' was multiplied by {(scale := money_label(column)[1]):,.0f}."
+        self.notes += [note] if scale != 1 and note not in self.notes else []
+        return self._amounts(column, due) * scale
+
+    def _counts(self, column: str | None) -> Floats | None:
+        return None if column is None else self._amounts(column, due=False)
+
     def _people(self) -> Floats | None:
         named = self.find("people")
-        columns = [named] if named else [self.rows.find(name) for name in _NSI_NIGHT_PEOPLE]
-        counts = [self._amounts(column, allow_missing=True) for column in columns if column]
+        columns = [named] if named else map(self.take, _NSI_NIGHT_PEOPLE)
+        counts = [one for one in map(self._counts, columns) if one is not None]
         if counts and (blank := np.isnan(counts).any(axis=0).sum()):
             self.notes.append(f"{blank:,} buildings give no count of people, so they count none.")
         return np.nansum(counts, axis=0) if counts else None
 
-    def _income(self) -> Floats | None:
-        column = self.find("income")
-        return None if column is None else self._amounts(column, allow_missing=True)
-
     def _metres(self, column: str, *, allow_missing: bool = False) -> Floats:
-        in_file = unit_in(column) or self.height_unit
+        said = stated_height(self.rows, column, any_datum=True)
+        self._used |= set(said.columns)
+        if said.datum not in (None, *_GROUND):
+            self._datums[column] = str(said.datum)
         given = self.settings.height_unit
         # A column that names its unit may sit beside one that leaves it to the settings.
         given = None if unit_in(column) and self._some_height_unnamed() else given
+        in_file = said.unit or self.height_unit
         metres = settle_unit(self.rows.path, f"'{column}'", in_file, given, "height_unit")
         heights = self.rows.numbers(column, allow_missing=True)
-        absent = np.isnan(heights) | np.isin(heights, _FILLS) | (np.abs(heights) > 1e30)
+        absent = ~(np.abs(heights) < 1e30) | np.isin(heights, (*_FILLS, *said.missing))
         if not allow_missing:
             refuse(self.rows, absent, column, "this height is missing", "Give a number")
         return np.where(absent, np.nan, heights * metres)
+
+    def _datum(self) -> str | None:
+        """Of the heights that have been read."""
+        first, *others = [*self._datums.values()] or [""]
+        if not all(same_datum(first, other) for other in others):
+            cause = f"its heights are above both {listing(self._datums.values())}"
+            raise InputError(self.rows.path, cause, "Convert them to the terrain's datum")
+        return first or None
 
     def _some_height_unnamed(self) -> bool:
         return any(column and not unit_in(column) for column in map(self.find, _HEIGHTS))
@@ -183,7 +238,7 @@ class Columns:
         names = ["floor_height", "floor_level", "floor"]
         names.sort(key=lambda name: name not in self.settings.columns)
         name, column = next(((n, c) for n in names if (c := self.find(n))), (None, None))
-        fixed_m, above = self.settings.floor_height_m, self.settings.floor_above
+        fixed_m = self.settings.floor_height_m
         if fixed_m is not None and name in ("floor_height", "floor_level"):
             cause = f"it has floors in '{column}', and floor_height_m is set too"
             raise InputError(self.rows.path, cause, "Remove one of them")
@@ -201,11 +256,24 @@ class Columns:
                     'with columns = {floor_height = "..."}.'
                 )
             return np.full(len(self.rows), fixed_m or 0.0), False
-        if name == "floor" and above is None:
+        if (above := self._floor_above(name, column)) is None:
             cause = f"'{column}' may be a floor above the ground or above the datum"
             remedy = 'Set floor_above = "ground" or "datum", or name it floor_height or floor_level'
             raise InputError(self.rows.path, cause, remedy)
-        return self._metres(column), above == "datum" if above else name == "floor_level"
+        return self._metres(column), above == "datum"
+
+    def _floor_above(self, name: str | None, column: str) -> str | None:
+        """By the settings, the column's header, or else the kind of its name."""
+        given = self.settings.floor_above
+        usual = {"floor_height": "ground", "floor_level": "datum"}.get(name or "")
+        datum = stated_height(self.rows, column, any_datum=given is not None).datum
+        # A datum that is stated for the whole file is not that of a height above the ground.
+        if datum is None or (usual == "ground" and not split_datum(column)[1]):
+            return given or usual
+        if given and given != (said := "ground" if datum in _GROUND else "datum"):
+            cause = f"'{column}' is above {datum}, but floor_above is '{given}'"
+            raise InputError(self.rows.path, cause, f'Remove it, or set it to "{said}"')
+        return "ground" if datum in _GROUND else "datum"
 
     def _value_columns(self) -> dict[str, str]:
         """The column of each kind of value."""
@@ -213,21 +281,23 @@ class Columns:
         named = [name for name in chosen if name == "value" or name.endswith("_value")]
         found = {}
         for column in named or self.rows.columns:
-            words = "_".join(re.findall(r"[^\W_]+", re.sub(r"\(.*\)", "", column))).lower()
-            if match := _VALUE.fullmatch(words):
+            if match := _VALUE.fullmatch(money_label(column)[0]):
                 kind = match[1] or match[2] or _NSI_KINDS[match[3]]
                 found[kind] = self.rows.require(chosen.get(column, column))
         total = self.find("value")
         # An unrelated column such as assessed_value must not stand in for `value`.
         if total and not any(self._own_curve_column(kind) for kind in found):
             return {"total": total}
+        self._used |= {*found.values()}
         return found
 
     def _own_curve_column(self, kind: str) -> str | None:
         names = (pattern.format(kind) for pattern in _CURVE_OF_KIND)
-        return self.find(f"{kind}_curve") or self.rows.find(*names)
+        return self.find(f"{kind}_curve") or self.take(*names)
 
-    def _values(self, shapes: NDArray[np.object_], crs: CRS, classes: Any) -> dict[str, Floats]:
+    def _values(
+        self, shapes: NDArray[np.object_], crs: CRS, classes: Names | None
+    ) -> dict[str, Floats]:
         columns = self._value_columns()
         if self.settings.value_per_m2 is not None:
             if columns:
@@ -241,7 +311,7 @@ class Columns:
             )
             raise InputError(self.rows.path, "it has no column of values", remedy)
         if len(columns) == 1:
-            return {kind: self._amounts(column) for kind, column in columns.items()}
+            return {kind: self._money(column, due=True) for kind, column in columns.items()}
         self.notes += [
             f"The column '{column}' was not counted: the value is that of {listing(columns)}."
             for column in [self.find("value")]
@@ -251,7 +321,7 @@ class Columns:
 
     def _several_values(self, columns: dict[str, str]) -> dict[str, Floats]:
         """A building may lack a kind of value, if it names no curve for it either."""
-        amounts = {kind: self._amounts(name, allow_missing=True) for kind, name in columns.items()}
+        amounts = {kind: self._money(name, due=False) for kind, name in columns.items()}
         none_given = np.isnan(list(amounts.values())).all(axis=0)
         for kind, column in columns.items():
             curve = self._own_curve_column(kind)
@@ -304,7 +374,7 @@ class Columns:
     def _curve_names(self, kind: str, classes: Names | None) -> tuple[str | None, Names]:
         column = self._own_curve_column(kind) or self.find("curve")
         if column is not None:
-            return column, self.rows.text(column)
+            return column, self._curve_ids(column)
         if self.settings.curve is not None:
             return None, np.full(len(self.rows), self.settings.curve, dtype=object)
         if classes is not None:
@@ -312,6 +382,10 @@ class Columns:
         name = "curve" if kind == "total" else f"{kind}_curve"
         remedy = f"Add a column {name}, or give all one curve with the key `curve`"
         raise InputError(self.rows.path, f"it names no curve for the {kind} value", remedy)
+
+    def _curve_ids(self, column: str) -> Names:
+        """The ids in a column of curves."""
+        return self.rows.text(column)
 
     def _translated(self, name: str, kind: str) -> str:
         target = self.settings.curve_ids.get(name, self.settings.curve_ids.get(same_id(name), name))

@@ -9,14 +9,15 @@ import numpy as np
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
+from floodmark.formats.exposure import hazus
 from floodmark.formats.exposure.inventory import Curve
+from floodmark.formats.exposure.labels import find_height, stated_height
 from floodmark.formats.exposure.rows import (
-    find_height,
+    leading_line,
     place,
     refuse,
     same_id,
     settle_unit,
-    stated,
     unit_named,
 )
 from floodmark.formats.tables import Table, name_key, read_table
@@ -26,19 +27,6 @@ _DEPTH = ("depth", "water_depth", "flood_depth", "inundation_depth")
 _CURVE = ("curve", "curve_id", "id", "name", "function")
 _PERCENT = ("percent", "damage_percent", "damage_pct", "pct", "percentage")
 _FRACTION = ("fraction", "damage_fraction", "damage_factor", "factor", "ratio", "damage_ratio")
-_HAZUS_KINDS = {"BldgDmgFnID": "structure", "ContDmgFnId": "content", "InvDmgFnId": "inventory"}
-# Hazus marks many defaults for houses. These are its still-water (A-zone) ones, under the National
-# Structure Inventory's codes for storeys and basement, as ids of structure and content curves.
-_HAZUS_HOUSES = {
-    "RES1-1SNB": (129, 45),
-    "RES1-1SWB": (704, 535),
-    "RES1-2SNB": (107, 23),
-    "RES1-2SWB": (108, 24),
-    "RES1-3SNB": (109, 25),
-    "RES1-3SWB": (110, 26),
-    "RES1-SLNB": (111, 27),
-    "RES1-SLWB": (112, 28),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +36,7 @@ class CurveLibrary:
     files: tuple[Path, ...]
     curves: dict[str, Curve]
     unit: str | None
-    """Of depth, where the first file's leading lines state it."""
+    """Of depth, where the first file states it."""
     notes: tuple[str, ...]
 
     def find(self, name: str, kind: str) -> Curve | None:
@@ -73,19 +61,26 @@ def read_curves(
     units = []
     for path in paths:
         table = read_table(path, header=True)
-        units.append(unit_named(stated(table, "unit"), path))
+        units.append(unit_named(leading_line(table, "unit"), path))
         found = dict(_curves_in(table, units[-1], depth_unit, scale))
         if not found:
             raise InputError(path, "it holds no curve", "Add a column of fractions beside depth_m")
-        if twice := sorted(found.keys() & curves.keys()):
+        both = sorted(found.keys() & curves.keys())  # FAST repeats its curves in several files
+        if twice := [name for name in both if not _alike(found[name], curves[name])]:
             cause = f"an earlier file also defines the curve {listing(twice)}"
             raise InputError(path, cause, "Rename it in one of the files")
         if scale == "percent" and max(curve.fraction.max() for curve in found.values()) <= 0.01:
             cause = "curve_scale is 'percent', but no value is above 1"
             raise InputError(path, cause, "These look like fractions: remove curve_scale")
+        if depth := find_height(table, _DEPTH):
+            units[-1] = unit_in(depth) or units[-1]
         curves |= found
         notes += table.notes
     return CurveLibrary(tuple(paths), curves, units[0], tuple(notes))
+
+
+def _alike(one: Curve, other: Curve) -> bool:
+    return np.array_equal([one.depth_m, one.fraction], [other.depth_m, other.fraction])
 
 
 def _curves_in(
@@ -94,7 +89,7 @@ def _curves_in(
     def metres(in_file: str | None) -> float:
         return settle_unit(table.path, "the curves' depth", in_file, depth_unit, "curve_depth_unit")
 
-    if table.find(*_HAZUS_KINDS):
+    if hazus.is_hazus(table):
         return _hazus(table, metres("ft"), _full_loss(table, "percent", scale))
     if table.find("continent") and table.find("type"):
         return _jrc(table, metres("m"), _full_loss(table, "fraction", scale))
@@ -102,7 +97,8 @@ def _curves_in(
     if depth is None:
         remedy = "Name it depth_m or depth_ft, with a column of damaged fractions for each curve"
         raise InputError(table.path, "it has no column of depths", remedy)
-    depth_m = table.numbers(depth) * metres(unit_in(depth) or stated_unit)
+    said = stated_height(table, depth, any_datum=True)
+    depth_m = table.numbers(depth) * metres(said.unit or stated_unit)
     name, damage = table.find(*_CURVE), table.find(*_PERCENT, *_FRACTION, "damage", "value")
     if name and damage:
         return _long(table, name, damage, depth_m, scale)
@@ -129,7 +125,7 @@ def _wide(
     table: Table, depth: str, depth_m: Floats, scale: str | None
 ) -> Iterator[tuple[str, Curve]]:
     for column in filter(table.is_numeric, (one for one in table.columns if one != depth)):
-        name, marked = re.subn(r"\s*[(\[]%[)\]]$", "", column)
+        name, marked = re.subn(r"(?i)\s*[(\[](%|per ?cent|pct)[)\]]$", "", column)
         fraction = _fractions(
             table, column, _full_loss(table, "percent" if marked else None, scale)
         )
@@ -191,32 +187,8 @@ def _jrc(table: Table, metres: float, full_loss: float) -> Iterator[tuple[str, C
 
 
 def _hazus(table: Table, metres: float, full_loss: float) -> Iterator[tuple[str, Curve]]:
-    """The three Hazus tables share ids, so each id is filed under its kind: "content 21"."""
-    header, kind = next(pair for pair in _HAZUS_KINDS.items() if table.find(pair[0]))
-    depths_m = {
-        column: int(match[1]) * (-metres if match[2] else metres)
-        for column in table.columns
-        if (match := re.fullmatch(r"ft(\d+)(m?)", column.lower()))
-    }
-    names = [f"{kind} {same_id(text)}" for text in table.text(table.require(header))]
+    names, others = hazus.curve_names(table)
+    depths_m = {column: depth * metres for column, depth in hazus.depths_ft(table).items()}
     curves = _by_row(table, names, depths_m, full_loss)
     yield from curves.items()
-    for occupancy, name in _hazus_defaults(table, kind, names).items():
-        if name in curves:
-            yield f"{kind} {occupancy}", curves[name]
-
-
-def _hazus_defaults(table: Table, kind: str, names: Sequence[str]) -> dict[str, str]:
-    """The curve that each occupancy code stands for: the first that the table marks as default."""
-    occupancy, default = table.find("Occupancy"), table.find("Default")
-    if not occupancy or not default:
-        return {}
-    rows = zip(table.text(occupancy), table.text(default), names, strict=True)
-    marked = [(code.strip(), name) for code, flag, name in rows if same_id(flag) == "1"]
-    defaults = dict(reversed(marked))
-    if "RES3" in defaults:
-        defaults |= {f"RES3{size}": defaults["RES3"] for size in "ABCDEF"}
-    if kind != "inventory":
-        houses = {code: f"{kind} {ids[kind == 'content']}" for code, ids in _HAZUS_HOUSES.items()}
-        defaults |= houses | {"RES1": houses["RES1-1SNB"]}
-    return defaults
+    yield from ((other, curves[name]) for other, name in others.items() if name in curves)

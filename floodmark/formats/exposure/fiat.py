@@ -7,16 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
+from numpy.typing import NDArray
 
 from floodmark.errors import InputError, listing
-from floodmark.formats.exposure.columns import Columns
-from floodmark.formats.exposure.curves import read_curves
-from floodmark.formats.exposure.inventory import Exposure
-from floodmark.formats.exposure.rows import refuse, same_id, unit_named
+from floodmark.formats.exposure.curves import CurveLibrary, read_curves
+from floodmark.formats.exposure.fiat_columns import FiatColumns
+from floodmark.formats.exposure.inventory import FIAT, Curve, Exposure
+from floodmark.formats.exposure.rows import Rows, refuse, same_id, unit_named
 from floodmark.formats.exposure.settings import ExposureSettings
+from floodmark.formats.exposure.spread import read_value_raster
 from floodmark.formats.features import Features, read_features
 from floodmark.formats.settings import read_toml, resolve_path
 from floodmark.formats.tables import read_table
+from floodmark.formats.units import metres_per
+
+_BELOW_ANY_FLOOR_M = 30.0
+_CRS_KEYS = ("global.crs", "global.srs.value", "model.srs.value", "global.srs", "model.srs")
 
 
 class _Folder:
@@ -29,15 +36,16 @@ class _Folder:
             raise InputError(path, cause, "Give a FIAT folder, or the building file itself")
         self.tables = read_toml(self.path)
 
+    def _at(self, dotted: str) -> Any:
+        value: Any = self.tables
+        for key in dotted.split("."):
+            value = value.get(key) if isinstance(value, dict) else None
+        return value
+
     def get(self, *dotted: str) -> Any:
-        """The value of the first of these keys that is set."""
-        for name in dotted:
-            value: Any = self.tables
-            for key in name.split("."):
-                value = value.get(key) if isinstance(value, dict) else None
-            if value is not None:
-                return value
-        return None
+        """The value of the first of these keys that is set to other than a table."""
+        values = (one for one in map(self._at, dotted) if not isinstance(one, dict | None))
+        return next(values, None)
 
     def file(self, written: Any, key: str) -> Path:
         if not isinstance(written, str):
@@ -51,18 +59,19 @@ class _Folder:
             raise InputError(self.path, f"{path} does not exist", "Correct it", f"key '{key}'")
         return path.resolve()
 
-    def shapes(self, crs: str | None) -> list[Features]:
-        written = self.get("exposure.geom")
+    def named_file(self, *keys: str) -> Path | None:
+        key = next((key for key in keys if self.get(key) is not None), None)
+        return None if key is None else self.file(self.get(key), key)
+
+    def shapes(self, settings: ExposureSettings) -> list[Features]:
+        written = self._at("exposure.geom")
         entries = written if isinstance(written, list) else [written]
         layers = []
         for entry in (entry for entry in entries if isinstance(entry, dict)):
-            named = crs or entry.get("crs") or entry.get("settings", {}).get("srs")
+            crs = settings.crs or entry.get("crs") or entry.get("settings", {}).get("srs")
             for key in (key for key in entry if re.fullmatch(r"file\d*", key)):
                 path = self.file(entry[key], f"exposure.geom.{key}")
-                layers.append(read_features(path, crs=named or self.get("global.crs")))
-        if not layers:
-            remedy = "Name the building shapes there. Give a value raster as the exposure itself"
-            raise InputError(self.path, "[exposure.geom] names no file", remedy)
+                layers.append(read_features(path, crs=crs or self.get(*_CRS_KEYS)))
         return layers
 
 
@@ -73,33 +82,99 @@ def read_fiat(settings: ExposureSettings) -> Exposure:
         paths, curve_unit = settings.curves, None
     else:
         paths = (folder.file(folder.get("vulnerability.file"), "vulnerability.file"),)
-    library = read_curves(
-        paths, depth_unit=settings.curve_depth_unit or curve_unit, scale=settings.curve_scale
+    curve_unit = settings.curve_depth_unit or curve_unit
+    library = read_curves(paths, depth_unit=curve_unit, scale=settings.curve_scale)
+    if layers := folder.shapes(settings):
+        curve_unit = None if settings.curves else curve_unit or library.unit
+        exposure = _buildings(folder, settings, layers, library, curve_unit)
+    elif grid := folder.named_file("exposure.grid.file"):
+        crs = settings.crs or folder.get("exposure.grid.crs", *_CRS_KEYS)
+        exposure = read_value_raster(
+            settings.model_copy(update={"path": grid, "crs": crs}), library
+        )
+    else:
+        raise InputError(folder.path, "[exposure.geom] names no file", "Name the buildings there")
+    return replace(
+        exposure if settings.curves else _holding_first_points(exposure),
+        currency=folder.get("exposure.damage_unit"),
+        files=(folder.path, *exposure.files, *library.files),
     )
+
+
+def _buildings(
+    folder: _Folder,
+    settings: ExposureSettings,
+    layers: list[Features],
+    library: CurveLibrary,
+    curve_unit: str | None,
+) -> Exposure:
+    features, files = _joined(layers), [file for layer in layers for file in layer.files]
+    rows: Rows = features
+    if table := folder.named_file("exposure.csv.file", "exposure.csv", "exposure.geom.csv"):
+        rows, files = read_table(table, header=True), [*files, table]
     # FIAT converts nothing, so heights share the curves' unit unless they state their own.
     unit = unit_named(folder.get("exposure.geom.unit", "exposure.unit"), folder.path)
-    if unit is None and settings.height_unit is None and not settings.curves:
-        unit = curve_unit or library.unit or settings.curve_depth_unit
-
-    layers = folder.shapes(settings.crs)
-    features, files = _joined(layers), [file for layer in layers for file in layer.files]
-    if table := folder.get("exposure.csv.file"):
-        files.append(folder.file(table, "exposure.csv.file"))
-        columns = Columns(read_table(files[-1], header=True), settings, unit)
-        shapes = _shapes_by_id(columns, features)
-    else:
-        columns, shapes = Columns(features, settings, unit), features.shapes
-
-    exposure = columns.exposure(shapes, features.crs, library, "Delft-FIAT")
-    if folder.get("hazard.elevation_reference") == "dem" and not exposure.ground_m.any():
-        # A model made for depth maps fills the column of ground levels with zeros.
-        exposure = replace(exposure, ground_m=np.full(len(exposure), np.nan))
-    return replace(
-        exposure,
-        currency=folder.get("exposure.damage_unit"),
-        files=(folder.path, *files, *library.files),
-        notes=(*exposure.notes, *library.notes),
+    method = folder.get("model.method", "model.calc", "hazard.type") or "flood.depth"
+    columns = FiatColumns(
+        rows,
+        settings,
+        unit or (None if settings.height_unit else curve_unit),
+        notes=list(library.notes),
+        on_levels=str(method).lower().endswith("level"),
+        index=folder.get(
+            "exposure.csv.settings.index" if table else "exposure.geom.settings.index"
+        ),
     )
+    if unit and curve_unit and not np.isclose(metres_per(unit), metres_per(curve_unit), 1e-4):
+        columns.notes.append(
+            f"Heights are in {unit} and the curves in {curve_unit}. Both were converted; "
+            "Delft-FIAT would mix them."
+        )
+    shapes, drawn = features.shapes, np.ones(len(rows), bool)
+    if table:
+        index = folder.get("exposure.geom.settings.index")
+        shapes, drawn = _shapes_by_id(columns, features, index)
+    by_area = columns.by_area(folder.get("exposure.area_method"))
+    shapes = np.where(by_area, shapes, shapely.point_on_surface(shapes))
+    exposure = replace(columns.exposure(shapes, features.crs, library, FIAT), files=tuple(files))
+    notes = []
+    if (by_area := by_area & (shapely.get_dimensions(shapes) > 0)).any():
+        notes.append(
+            f"For {exposure.tally(by_area)}, Delft-FIAT would average the water over the wet part "
+            "of the footprint and scale the damage by that part. floodmark's own rule is used."
+        )
+    if not drawn.all():
+        notes.append(f"With no shape, and left out as in Delft-FIAT: {exposure.tally(~drawn)}.")
+    if not exposure.ground_m.any() and _zeros_are_blanks(folder, columns):
+        exposure = replace(exposure, ground_m=np.full(len(exposure), np.nan))
+    return replace(exposure.take(drawn), notes=(*exposure.notes, *notes))
+
+
+def _zeros_are_blanks(folder: _Folder, columns: FiatColumns) -> bool:
+    """HydroMT fills the column of ground levels with zeros when it has no terrain."""
+    reference = folder.get("hazard.elevation_reference", "hazard.spatial_reference")
+    return str(reference).lower() != "datum" and not columns.on_levels
+
+
+def _holding_first_points(exposure: Exposure) -> Exposure:
+    """Below its first point a curve keeps that point's value in FIAT, and is zero in floodmark."""
+    if not (held := [curve.name for curve in exposure.curves if curve.fraction[0] > 0]):
+        return exposure
+    curves = tuple(
+        Curve(
+            curve.name,
+            np.append(curve.depth_m[0] - _BELOW_ANY_FLOOR_M, curve.depth_m),
+            np.append(curve.fraction[0], curve.fraction),
+        )
+        if curve.fraction[0] > 0
+        else curve
+        for curve in exposure.curves
+    )
+    note = (
+        f"The curve {listing(held, 4)} starts above zero. As in Delft-FIAT, a wet building loses "
+        "at least that much, however far below its floor the water stays."
+    )
+    return replace(exposure, curves=curves, notes=(*exposure.notes, note))
 
 
 def _joined(layers: list[Features]) -> Features:
@@ -109,18 +184,23 @@ def _joined(layers: list[Features]) -> Features:
     return Features(first.path, shapes, first.crs, fields)
 
 
-def _shapes_by_id(columns: Columns, features: Features) -> np.ndarray:
+def _shapes_by_id(
+    columns: FiatColumns, features: Features, index: str | None
+) -> tuple[NDArray[np.object_], NDArray[np.bool_]]:
+    """A shape for each row of the table, and whether it is the row's own."""
     column = columns.find("id") or columns.rows.require("object_id")
     ids = [same_id(text) for text in columns.ids()]
-    drawn = pd.Index([same_id(text) for text in features.text(features.require("object_id"))])
+    field = features.require(*filter(None, (index, "object_id", column)))
+    drawn = pd.Index([same_id(text) for text in features.text(field)])
     twice = drawn.duplicated(keep=False)
-    refuse(features, twice, "object_id", "this id is used more than once", "Give each its own")
+    refuse(features, twice, field, "this id is used more than once", "Give each its own")
     rows = drawn.get_indexer(ids)
-    cause = f"{features.path.name} has no shape with the id {listing(np.array(ids)[rows < 0])}"
-    refuse(columns.rows, rows < 0, column, cause, "Add the shape, or remove the row")
-    if len(drawn) > len(ids):
+    if spare := len(drawn) - np.count_nonzero(rows >= 0):
+        # Rows without shapes beside shapes without rows mean that the ids have come apart.
+        cause = f"{features.path.name} has no shape with the id {listing(np.array(ids)[rows < 0])}"
+        refuse(columns.rows, rows < 0, column, cause, "Add the shape, or remove the row")
         columns.notes.append(
-            f"{len(drawn) - len(ids):,} shapes in {features.path.name} have no row in "
+            f"{spare:,} shapes in {features.path.name} have no row in "
             f"{columns.rows.path.name}, so they have no value and were left out."
         )
-    return features.shapes[rows]
+    return features.shapes[rows], rows >= 0

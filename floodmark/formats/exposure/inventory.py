@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from floodmark.formats.features import Features
 
 
+FIAT = "Delft-FIAT"
+"""The `source` of an exposure from such a folder."""
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A depth-damage curve: linear between its points, zero below them and level above."""
@@ -83,6 +87,10 @@ class Exposure:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     """What was assumed or repaired in reading `files`."""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that put the damage in doubt."""
+    datum: str | None = None
+    """The vertical datum of its ground and floor levels, if the file names one."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -99,6 +107,10 @@ class Exposure:
             name: array[rows] for name, array in arrays.items() if isinstance(array, np.ndarray)
         }
         return replace(self, **chosen)
+
+    def warned(self, *warnings: str) -> "Exposure":
+        """A copy with some more `warnings`, which are notes too."""
+        return replace(self, notes=(*self.notes, *warnings), warnings=(*self.warnings, *warnings))
 
     def tally(self, rows: Mask | slice = slice(None)) -> str:
         """Count and value of the buildings in `rows`, as in "3 buildings worth $1.2 million"."""

@@ -14,7 +14,7 @@ from floodmark.formats.exposure.columns import Columns
 from floodmark.formats.exposure.curves import CurveLibrary, read_curves
 from floodmark.formats.exposure.fiat import read_fiat
 from floodmark.formats.exposure.inventory import Exposure
-from floodmark.formats.exposure.rows import Rows, refuse, stated
+from floodmark.formats.exposure.rows import Rows, leading_line, refuse
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.exposure.spread import read_value_raster, spread_by_land_use
 from floodmark.formats.exposure.zones import with_zones
@@ -23,6 +23,7 @@ from floodmark.formats.tables import read_table
 from floodmark.formats.text import read_text
 
 _RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".vrt", ".img")
+_NO_BRIDGE = ("", "no", "n", "f", "false", "0")
 
 
 def read_exposure(settings: ExposureSettings) -> Exposure:
@@ -51,10 +52,21 @@ def read_exposure(settings: ExposureSettings) -> Exposure:
     if settings.zones is not None:
         exposure = with_zones(exposure, settings.zones, settings.zone_field, settings.crs)
     if settings.roads is not None:
-        roads = read_features(settings.roads, crs=settings.crs)
-        roads.require_shapes(1, "roads")
-        exposure = replace(exposure, roads=roads, files=(*exposure.files, *roads.files))
+        exposure = _with_roads(exposure, read_features(settings.roads, crs=settings.crs))
     return exposure
+
+
+def _with_roads(exposure: Exposure, roads: Features) -> Exposure:
+    roads.require_shapes(1, "roads")
+    notes = exposure.notes
+    if column := roads.find("bridge"):  # as OpenStreetMap tags them
+        raised = ~np.isin(np.char.lower(roads.text(column).astype(str)), _NO_BRIDGE)
+        if raised.any():
+            notes += (
+                f"{roads.path.name}: stretches tagged as bridges stay dry ({raised.sum():,}).",
+            )
+        roads = replace(roads, fields=roads.fields.assign(**{column: raised}))
+    return replace(exposure, roads=roads, files=(*exposure.files, *roads.files), notes=notes)
 
 
 def _library(settings: ExposureSettings) -> CurveLibrary:
@@ -133,8 +145,12 @@ def _positions(columns: Columns, nsi: bool) -> tuple[NDArray[np.object_], CRS]:
 def _stated_crs(columns: Columns) -> CRS | None:
     """From the settings, a leading line, a column or a .prj file. They must agree."""
     rows, prj = columns.rows, columns.rows.path.with_suffix(".prj")
-    column = rows.find("crs", "epsg")
-    written = [columns.settings.crs, stated(rows, "crs"), read_text(prj) if prj.is_file() else None]
+    column = columns.take("crs", "epsg")
+    written = [
+        columns.settings.crs,
+        leading_line(rows, "crs"),
+        read_text(prj) if prj.is_file() else None,
+    ]
     written += set(rows.text(column)) if column else []
     try:
         systems = [CRS(name) for name in written if name]

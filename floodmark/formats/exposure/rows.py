@@ -1,7 +1,6 @@
 """A table and a vector file alike: rows with named columns, some of them heights with a unit."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from floodmark.arrays import Mask
 from floodmark.errors import InputError, listing
 from floodmark.formats.features import Features
-from floodmark.formats.tables import Table, name_key
+from floodmark.formats.tables import Table
 from floodmark.formats.units import metres_per, unit_in
 
 Rows = Table | Features
@@ -28,27 +27,12 @@ def refuse(rows: Rows, wrong: Mask, column: str, cause: str, remedy: str) -> Non
         raise InputError(rows.path, cause, remedy, place(rows, wrong, column))
 
 
-def stated(rows: Rows, key: str) -> str | None:
+def leading_line(rows: Rows, key: str) -> str | None:
     """What a leading line such as `# crs: EPSG:32617` or `#UNIT=feet` gives for `key`."""
     for line in getattr(rows, "comments", ()):
         if match := re.match(rf"[#\s\"]*{key}\s*[:=]\s*(.*?)[\s,;\"]*$", line, re.IGNORECASE):
             return match[1]
     return None
-
-
-def find_height(rows: Rows, names: Sequence[str]) -> str | None:
-    """The column with one of the names, which may end in a unit: ground_ft, "Ground (m)"."""
-    stems = {column: _without_unit(column) for column in rows.columns if unit_in(column)}
-    for name in names:
-        with_unit = (column for column, stem in stems.items() if stem == name_key(name))
-        if column := next(with_unit, None) or rows.find(name):
-            return column
-    return None
-
-
-def _without_unit(column: str) -> str:
-    words = re.split(r"[\s_]+", re.sub(r"[(\[].*", "", column).strip())
-    return name_key("".join(words[:-1] if unit_in(words[-1]) else words))
 
 
 def unit_named(word: object, path: Path) -> str | None:

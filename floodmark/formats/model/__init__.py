@@ -12,7 +12,7 @@ __all__ = ["FloodModel", "read_model"]
 
 
 def read_model(path: str | PathLike[str]) -> FloodModel:
-    """Read a model.toml or a sfincs.inp, or the folder that holds one of them."""
+    """Read the model at `path`: a model.toml, a sfincs.inp, or a folder with one of them."""
     path = Path(path)
     remedy = "Give a model.toml, or a SFINCS folder with a sfincs.inp"
     if not path.exists():

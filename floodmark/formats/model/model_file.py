@@ -124,6 +124,7 @@ class _Reader:
             files=tuple(dict.fromkeys([self._path, *terrain.files])),
             notes=tuple(dict.fromkeys(terrain.notes)),
             only_sea_at_start=settings.terrain.initial_level is None,
+            warnings=tuple(terrain.warnings),
             datum=terrain.datum,
             start=settings.time.start,
             recording=self._recording(),

@@ -61,6 +61,7 @@ def write_flood(out: Path, model: FloodModel, flood: Flood, run: dict[str, Any])
         "volume_error": flood.volume_error,
         "volumes_m3": asdict(flood.volumes_m3),
         "wet_depth_m": model.recording.wet_depth_m,
+        "warnings": model.warnings,
         "notes": [*model.notes, *flood.notes],
     }
     write_json(out / "summary.json", summary)

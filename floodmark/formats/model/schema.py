@@ -68,6 +68,8 @@ class Terrain(Section):
     """The vertical datum's name, to check gauges against."""
     crs: str | int | None = None
     """For rasters that name none."""
+    no_data: tuple[float, ...] = ()
+    """Values that are not ground, although the raster does not say so."""
     holes: Literal["fill", "walls"] | None = None
     """What becomes of cells without data inside the terrain."""
 

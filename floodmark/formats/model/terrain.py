@@ -10,6 +10,7 @@ from pyproj.exceptions import CRSError
 
 from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError, listing
+from floodmark.formats.fills import plateau_notes, rim_warnings
 from floodmark.formats.memory import BYTES_PER_CELL
 from floodmark.formats.model import schema
 from floodmark.formats.rasters import Raster, read_raster
@@ -19,6 +20,8 @@ from simulator.domain import Field
 
 _EARTH_RANGE_M = (-11_100.0, 8_900.0)
 _UNTAGGED_FILLS = (-999.0, 9999.0, 32767.0, 65535.0)
+_SHOWN_DIGITS = 1e-5
+"""A warning shows a fill value to six digits."""
 _MOST_FILLED = 0.05
 _MOST_DISTORTION = 0.01
 _USUAL_MANNING = 0.03
@@ -33,9 +36,13 @@ class TerrainReader:
         self.files: list[Path] = []
         self.notes: list[str] = []
         self._crs = named_crs(settings.crs, source, "key 'terrain.crs'") if settings.crs else None
-        raster = self._projected(self._elevation())
+        elevation = self._elevation()
+        remedy = "If so, list it in no_data under [terrain]"
+        self.warnings = rim_warnings(elevation, remedy)
+        self.notes += self.warnings or plateau_notes(elevation, remedy)
+        raster = self._projected(elevation)
         self.grid = replace(raster.grid, crs=raster.grid.crs.to_2d())
-        self.datum = settings.datum or raster.tags.get("datum") or _datum_of(raster.grid.crs)
+        self.datum = settings.datum or elevation.datum
         self.cell_size_m = self._true_cell_size(raster.path)
         self.bed_m = self._without_holes(raster.values, raster.path)
         self.active = ~np.isnan(self.bed_m)
@@ -60,6 +67,8 @@ class TerrainReader:
 
     def _in_metres(self, raster: Raster) -> Raster:
         heights = raster.values
+        for fill in self._settings.no_data:
+            heights[np.isclose(heights, fill, rtol=_SHOWN_DIGITS, atol=0)] = np.nan
         # A real sea bed passes through -999 m, but does not lie flat there below all else.
         for fill in _UNTAGGED_FILLS:
             found = heights == fill
@@ -68,32 +77,12 @@ class TerrainReader:
                 self.notes.append(
                     f"{raster.path.name}: {found.sum():,} cells of {fill:g} were read as no data."
                 )
-        heights *= self._metres_per_unit(raster)
+        heights *= raster.metres_per_unit(self._settings.unit, 'unit = "ft" or "m" under [terrain]')
         if (wild := (heights < _EARTH_RANGE_M[0]) | (heights > _EARTH_RANGE_M[1])).any():
             cause = f"{heights[wild][0]:g} m is not a height on Earth"
             remedy = "Tag it as no data, or give the right `unit`"
             raise InputError(raster.path, cause, remedy, _place(raster.grid, wild))
         return raster
-
-    def _metres_per_unit(self, raster: Raster) -> float:
-        axes, declared = raster.grid.crs.axis_info, self._settings.unit
-        stated = axes[2].unit_conversion_factor if len(axes) > 2 else None
-        if unit := raster.tags.get("unit"):
-            try:
-                stated = metres_per(unit)
-            except ValueError:
-                if not declared:
-                    cause = f"its heights are in '{unit}', which is not a known unit"
-                    raise InputError(raster.path, cause, "Give `unit` under [terrain]") from None
-        if declared and stated and abs(metres_per(declared) / stated - 1) > 1e-4:
-            cause = f"it states heights in {unit or axes[2].unit_name}, but `unit` is '{declared}'"
-            raise InputError(raster.path, cause, "Correct one of them")
-        if declared or stated:
-            return stated or metres_per(declared or "m")
-        if raster.grid.crs.is_projected and axes[0].unit_conversion_factor != 1:
-            cause = f"its CRS is in {axes[0].unit_name}, and it does not state its unit of height"
-            raise InputError(raster.path, cause, 'Give unit = "ft" or "m" under [terrain]')
-        return 1.0
 
     def _projected(self, raster: Raster) -> Raster:
         if not raster.grid.crs.is_geographic:
@@ -242,11 +231,6 @@ def named_crs(name: str | int, source: Path, place: str) -> CRS:
     except CRSError:
         cause = f"'{name}' is not a known coordinate reference system"
         raise InputError(source, cause, "Give its EPSG code", place) from None
-
-
-def _datum_of(crs: CRS) -> str | None:
-    vertical = [part.name for part in crs.sub_crs_list if part.is_vertical]
-    return vertical[0].split(" height")[0] if vertical else None
 
 
 def _ground_size_m(grid: RasterGrid) -> tuple[float, float]:

@@ -42,8 +42,7 @@ def test_the_bed_comes_from_the_terrain_or_the_tagged_depth_map(street):
     for found in (flood_damage(settings, plain, terrain=terrain), flood_damage(settings, tagged)):
         assert found.total == pytest.approx(600)
         assert found.summary["thin_film"]["damage_removed"] == pytest.approx(200)
-    with pytest.raises(InputError, match="map of depths"):
-        flood_damage(settings, depths)
+    assert flood_damage(settings, depths, terrain=terrain).total == pytest.approx(600)
 
     street.raster("depth.tif", [[0.05, 0, 0], [0, 0, 0]])
     assert flood_damage(settings, tagged).summary["thin_film"] == {"applied": False}
