@@ -70,6 +70,8 @@ def _print_estimate(summary: dict[str, Any]) -> None:
             f"Do not rely on it: in {estimate['members_outside']} of {summary['members']} members, "
             f"{listing(estimate['drivers_outside'])} lies outside what the surrogate has seen."
         )
+    if held := [f"{name} = {value:.3g}" for name, value in estimate["held_fixed"].items()]:
+        seen += f" All the study's storms had {listing(held)}."
     print(f"Instant estimate: {_damage_text(estimate['damage'], summary)}. {seen}", flush=True)
 
 

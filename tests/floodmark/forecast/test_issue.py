@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import geopandas
@@ -9,7 +11,11 @@ from PIL import Image
 
 import surrogate
 from floodmark import InputError
+from floodmark.events.forcing import pulse
 from floodmark.forecast import Forecaster
+from floodmark.forecast.boundaries import Boundaries
+from floodmark.forecast.estimate import instant_estimate
+from floodmark.forecast.site import read_site
 from floodmark.formats.rasters import read_raster, write_raster
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
@@ -84,13 +90,18 @@ def test_the_trigger(town):
         forecaster.issue(town.rain("4.nc", [0, 0], 28))
 
 
-def test_the_surrogate_answers_first_and_knows_its_limits(town):
-    study, said = town.study(flat=True), []
+def store_surrogate(town, **fixed):
     rain_mm = np.linspace(100, 500, 40)[:, None]
     learned = surrogate.fit(rain_mm, np.arange(0, 40, 3), 0.75 * rain_mm[::3], method="mda-linear")
     learned.save(town.folder / "surrogate.npz")
     result = {"name": town.folder.name, "drivers": ["rain_mm"]}
     (town.folder / "result.json").write_text(json.dumps(result))
+    (town.folder / "events.json").write_text(json.dumps({"fixed": fixed}))
+
+
+def test_the_surrogate_answers_first_and_knows_its_limits(town):
+    study, said = town.study(flat=True), []
+    store_surrogate(town, rain_duration_h=4.0)
 
     def listen(summary):
         said.append((summary["estimate"], (town.out / "summary.json").exists()))
@@ -102,6 +113,38 @@ def test_the_surrogate_answers_first_and_knows_its_limits(town):
     assert summary["estimate"]["damage"]["mean"] == pytest.approx(summary["damage"]["mean"], 0.02)
     estimate = forecaster.issue(town.rain("more.nc", [[100, 200], [400, 400]]))["estimate"]
     assert (estimate["members_outside"], estimate["drivers_outside"]) == (1, ["rain_mm"])
+
+
+def test_a_short_storm_is_outside_a_study_of_long_ones(town):
+    study = town.study(flat=True)
+    store_surrogate(town, rain_duration_h=12.0, rain_lag_h=0.0)
+    long = pulse(np.arange(12) - 5.5, 12.0)
+    rain = town.rain("both.nc", [200 * long / long.sum(), [0, 200] + [0] * 10])
+    estimate = Forecaster(study, town.out).issue(rain)["estimate"]
+    assert (estimate["within_training"], estimate["members_outside"]) == (False, 1)
+    assert estimate["held_fixed"] == {"rain_duration_h": 12.0}
+
+
+@pytest.mark.parametrize(
+    ("surge_m", "duration_h", "rain_h", "outside"),
+    [
+        (0.5, 24, 24, []),
+        (0.5, 8, 24, ["surge_duration_h"]),
+        (0.5, 24, 36, ["rain_lag_h"]),
+        (1.0, 24, 24, ["surge_m"]),
+    ],
+)
+def test_the_sea_is_checked_against_what_the_study_held_fixed(
+    town, surge_m, duration_h, rain_h, outside
+):
+    store_surrogate(town, surge_m=0.5, tide_m=0.0, surge_duration_h=24.0, rain_lag_h=0.0)
+    site, hours = read_site(town.study()), np.arange(49.0)
+    site.waters.shape = replace(site.waters.shape, mean_sea_level_m=0.0)
+    fallen_mm = 200.0 * (hours > rain_h)[None]
+    rain = SimpleNamespace(start_s=0, end_s=48 * 3600, members=1, fallen_mm=lambda *_: fallen_mm)
+    level_m = surge_m * pulse(hours - 24, duration_h)
+    waters = Boundaries(time_s=3600 * hours, level_m=level_m, tide_m=0 * hours)
+    assert instant_estimate(site, rain, waters, town.out)[0]["drivers_outside"] == outside
 
 
 def test_scoring_a_forecast(town, command):
