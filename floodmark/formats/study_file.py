@@ -24,6 +24,7 @@ _KEYS = (
     "uncertainty",
     "budget",
     "tracking",
+    "report",
     "spatial",
     "planning",
     "future",

@@ -30,20 +30,17 @@ def period_axis(axes: Axes, shortest: float, longest: float) -> None:
 
 
 def risk_curve(estimate: "Estimate", currency: str | None) -> Figure:
-    """Damage against return period, with its 90% bands."""
+    """Damage against return period, with its overall 90% band."""
     shown = (estimate.return_periods_years >= 1) & (estimate.return_periods_years <= 500)
     years = estimate.return_periods_years[shown]
     with chart() as (figure, axes):
-        axes.plot(years, estimate.damage[shown], color=BLUE, label="Best estimate", zorder=3)
-        bands = (
-            (estimate.damage_band, 0.35, "90% range: few simulations"),
-            (estimate.damage_record_band, 0.13, "90% range: short record"),
-        )
-        for band, alpha, label in bands:
-            if band is not None and np.ptp(band, axis=0).any():
-                axes.fill_between(
-                    years, *band[:, shown], color=BLUE, alpha=alpha, lw=0, label=label
-                )
+        best = estimate.damage if estimate.damage_overall is None else estimate.damage_overall
+        axes.plot(years, best[shown], color=BLUE, label="Best estimate")
+        band = estimate.damage_overall_band
+        if band is not None and np.ptp(band, axis=0).any():
+            axes.fill_between(
+                years, *band[:, shown], color=BLUE, alpha=0.15, lw=0, label="90% range"
+            )
         period_axis(axes, years[0], years[-1])
         money_axis(axes.yaxis, currency)
         axes.set(ylim=(0, None), ylabel="Damage in one flood")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from floodmark._version import __version__
@@ -22,7 +24,14 @@ BLUE, ORANGE = COLOURS[:2]
 DOTS: dict[str, Any] = {"lw": 0, "rasterized": True}
 MOST_DOTS = 10_000
 
+# For Chinese, Japanese and Korean names in figures that matplotlib itself draws, where installed.
+_WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic")
+
 _STYLE: dict[Any, Any] = {
+    "font.family": ["DejaVu Sans", *sorted({*_WIDE_FONTS} & {*get_font_names()}), "sans-serif"],
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "svg.fonttype": "none",  # Text stays text, so that the browser finds a font for any script.
+    "svg.hashsalt": "floodmark",
     "font.size": 10.5,
     "text.color": INK,
     "text.parse_math": False,  # or two dollar signs in a label would make a formula
@@ -45,9 +54,17 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # matplotlib only measures the text, for which a stand-in glyph will do.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not")
+        yield
+
+
+@contextmanager
 def chart(height_in: float = 3.5) -> Iterator[tuple[Figure, Axes]]:
     """A figure in the pages' style, small enough that its text can be read on a phone."""
-    with matplotlib.rc_context(_STYLE):
+    with _styled():
         figure = Figure(figsize=(5.2, height_in), layout="constrained")
         yield figure, figure.subplots()
         # Laying out now makes the ticks in this style, and spares each later drawing the work.
@@ -62,7 +79,7 @@ def data_address(content: bytes, kind: str) -> str:
 def picture(figure: Figure) -> str:
     """The figure as the address of an image. Equal figures give equal addresses."""
     content = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "floodmark", "svg.fonttype": "path"}):
+    with _styled():
         figure.savefig(content, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return data_address(content.getvalue(), "image/svg+xml")
 
@@ -71,6 +88,13 @@ def percent_text(share: float) -> str:
     """A share with as many decimals as it needs to differ from nothing."""
     text = f"{share:.0%}" if abs(share) >= 0.095 or abs(share) < 0.0005 else f"{share:.1%}"
     return text.replace("-0%", "0%").replace(".0%", "%").replace("-", "−")
+
+
+def chance_text(chance: float, least: float = 0.001) -> str:
+    """A probability, which is never said to be nil or certain."""
+    if not least <= chance <= 0.99:
+        return f"under {percent_text(least)}" if chance < least else "over 99%"
+    return percent_text(chance)
 
 
 def count_text(count: float) -> str:
@@ -96,8 +120,9 @@ def render(template: str, *, currency: str | None, **context: Any) -> str:
         "brief": lambda amount: money_text(amount, currency, short=True),
         "span": span,
         "percent": percent_text,
+        "chance": chance_text,
         "count": count_text,
         "ratio": lambda ratio: f"{ratio:.{2 if abs(ratio) < 10 else 1}f}".replace("-", "−"),
         "picture": picture,
     }
-    return pages.get_template(template).render(version=__version__, **context)
+    return pages.get_template(template).render({"tile_origin": None} | context, version=__version__)

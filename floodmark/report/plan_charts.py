@@ -14,8 +14,9 @@ from pyproj import Transformer
 from floodmark.formats.money import money_text
 from floodmark.planning import Plan
 from floodmark.report.charts import money_axis, period_axis
+from floodmark.report.map_images import DEPTH_COLOURS, LAND, WATER, depth_steps
 from floodmark.report.page import BLUE, COLOURS, INK, MUTED, ORANGE, chart
-from floodmark.report.webmap import DEPTH_COLOURS, DEPTH_STEPS_M, LAND, WATER
+from floodmark.report.units import Units
 from floodmark.risk import AnnualLosses
 from floodmark.study.result import Result
 
@@ -60,8 +61,8 @@ def futures(plan: Plan, currency: str | None) -> Figure | None:
     dated = len(years) == len(plan.futures)
     places = np.array(years if dated else range(len(plan.futures)))
     order = np.argsort(places)
-    ead = np.array([future.ead for future in plan.futures])
-    bounds = np.array([future.ead_interval for future in plan.futures]).T
+    ead = np.array([future.ead_overall for future in plan.futures])
+    bounds = np.array([future.ead_overall_interval for future in plan.futures]).T
     style = "-" if dated else "none"
     with chart(3.9) as (figure, axes):
         gaps = np.abs(bounds - ead)[:, order]
@@ -71,7 +72,8 @@ def futures(plan: Plan, currency: str | None) -> Figure | None:
             )
         ]
         for measure, colour, marker in zip(plan.measures, cycle(COLOURS), cycle(_MARKERS[1:])):
-            left = ead - [avoided.value for avoided in measure.avoided_ead.values()]
+            avoided = measure.avoided_ead_overall or measure.avoided_ead
+            left = ead - np.array([saved.value for saved in avoided.values()])
             lines += axes.plot(places[order], left[order], color=colour, marker=marker, ls=style)
         if not dated:
             axes.set_xticks(places, [_label(future.name, 10) for future in plan.futures])
@@ -90,8 +92,8 @@ def measures(plan: Plan, currency: str | None) -> Figure | None:
     if not plan.measures:
         return None
     places = np.arange(len(plan.measures))
-    benefit = np.array([measure.payoff.benefit.value for measure in plan.measures])
-    bounds = np.array([measure.payoff.benefit.interval for measure in plan.measures]).T
+    found = [(measure.payoff_overall or measure.payoff).benefit for measure in plan.measures]
+    benefit, bounds = np.array([b.value for b in found]), np.array([b.interval for b in found]).T
     costs = [measure.present_cost for measure in plan.measures]
     with chart(1.5 + 0.65 * len(places)) as (figure, axes):
         gaps = np.abs(bounds - benefit)
@@ -110,12 +112,17 @@ def risk_map(result: Result, plan: Plan) -> Figure | None:
     """The 100-year depths round the buildings, and each building's expected annual damage."""
     if plan.maps is None or plan.damage is None:
         return None
-    grid, table = plan.damage.grid, plan.maps.buildings.sort_values("ead")
+    grid, table = plan.damage.grid, plan.maps.buildings.sort_values("ead_overall")
     move = Transformer.from_crs(plan.damage.buildings.crs, grid.crs, always_xy=True).transform
     x, y = move(table["x"].to_numpy(), table["y"].to_numpy())
-    ead = table["ead"].to_numpy()
+    ead = table["ead_overall"].to_numpy()
     with chart(4.6) as (figure, axes):
-        _draw_depths(figure, axes, plan)
+        _draw_depths(
+            figure,
+            axes,
+            plan,
+            Units(bool(result.settings and result.settings.report.units == "feet")),
+        )
         if ead.max() > 0:
             scale = LogNorm(ead.max() / 1000, ead.max(), clip=True)
             dots = axes.scatter(x, y, 7, ead + 1e-300, cmap="YlOrRd", norm=scale, ec=MUTED, lw=0.2)
@@ -127,7 +134,7 @@ def risk_map(result: Result, plan: Plan) -> Figure | None:
             )
             bar.ax.xaxis.set_minor_locator(NullLocator())
         for line in (line for measure in plan.agenda.measures for line in measure.lines):
-            axes.plot(*line.xy, color="#7b2d8e")
+            axes.plot(*line.xy, color="#c2187a")
         margin = 0.12 * max(np.ptp(x), np.ptp(y)) + abs(grid.transform.determinant) ** 0.5
         axes.set(
             xlim=(x.min() - margin, x.max() + margin), ylim=(y.min() - margin, y.max() + margin)
@@ -137,7 +144,7 @@ def risk_map(result: Result, plan: Plan) -> Figure | None:
     return figure
 
 
-def _draw_depths(figure: Figure, axes: Axes, plan: Plan) -> None:
+def _draw_depths(figure: Figure, axes: Axes, plan: Plan, units: Units) -> None:
     assert plan.maps is not None
     assert plan.damage is not None
     grid, depth_m = plan.damage.grid, np.where(plan.maps.water, np.nan, plan.maps.depth_m[100])
@@ -146,10 +153,10 @@ def _draw_depths(figure: Figure, axes: Axes, plan: Plan) -> None:
     x, y = a * columns + b * rows + c, d * columns + e * rows + f
     water = np.where(plan.maps.water, 1, np.nan)
     axes.pcolormesh(x, y, water, cmap=ListedColormap([WATER]), rasterized=True)
-    steps = BoundaryNorm([0, *DEPTH_STEPS_M], len(DEPTH_COLOURS) + 1, extend="max")
+    steps = BoundaryNorm([0, *depth_steps(units)], len(DEPTH_COLOURS) + 1, extend="max")
     colours = ListedColormap([LAND, *DEPTH_COLOURS])
-    mesh = axes.pcolormesh(x, y, depth_m, cmap=colours, norm=steps, rasterized=True)
-    figure.colorbar(mesh, location="top", label="100-year flood depth (m)", aspect=40)
+    mesh = axes.pcolormesh(x, y, depth_m / units.size(), cmap=colours, norm=steps, rasterized=True)
+    figure.colorbar(mesh, location="top", label=f"100-year flood depth ({units.name()})", aspect=40)
 
 
 def _label(name: str, width: int = 26) -> str:

@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 
 from floodmark.planning import Plan
 from floodmark.report import charts, plan_charts
+from floodmark.report.budget_chart import error_budget
 from floodmark.study.result import Result
 
 PLOTS: dict[str, Callable[[Result, Plan], Figure | None]] = {
     "risk_curve": lambda result, _: charts.risk_curve(
         next(iter(result.outputs.values())), result.currency
     ),
+    "error_budget": lambda result, _: error_budget(result),
     "convergence": lambda result, _: charts.convergence(result),
     "events": lambda result, _: charts.chosen_events(result, *(result.events.drivers * 2)[:2]),
     "map": plan_charts.risk_map,

@@ -12,6 +12,7 @@ from floodmark.formats.exposure import ExposureSettings
 from floodmark.formats.settings import InputPath, Section
 from floodmark.records import RecordsSettings
 from floodmark.study.error_sources import UncertaintySettings
+from floodmark.study.report_settings import ReportSettings
 
 
 class DrainageSettings(Section):
@@ -163,6 +164,7 @@ class StudySettings(Section):
     uncertainty: UncertaintySettings = UncertaintySettings()
     budget: BudgetSettings = BudgetSettings()
     tracking: TrackingSettings = TrackingSettings()
+    report: ReportSettings = ReportSettings()
 
     @model_validator(mode="after")
     def _own_solver_for_changes(self) -> Self:
