@@ -13,7 +13,8 @@ from pyproj.exceptions import CRSError
 from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError, suggestion
 from floodmark.formats.datums import check_datum
-from floodmark.formats.exposure.rows import Rows, find_height, place, refuse, settle_unit, stated
+from floodmark.formats.exposure.labels import find_height
+from floodmark.formats.exposure.rows import Rows, leading_line, place, refuse, settle_unit
 from floodmark.formats.extents import read_extent
 from floodmark.formats.features import VECTOR_SUFFIXES, Features, read_features
 from floodmark.formats.tables import Table, read_table
@@ -101,7 +102,7 @@ def _positions(rows: Rows, settings: MarkSettings) -> tuple[Floats, Floats, Any]
     if lon and not rows.find("x"):
         lat = rows.require("lat", "latitude", "latitude_dd")
         return rows.numbers(lon), rows.numbers(lat), settings.crs or "EPSG:4326"
-    if (crs := settings.crs or stated(rows, "crs")) is not None:
+    if (crs := settings.crs or leading_line(rows, "crs")) is not None:
         try:
             CRS(crs)
         except CRSError:
