@@ -115,7 +115,7 @@ def label_unit(label: str, convert: Convert = metres_per) -> str | None:
         ValueError: "cause. Remedy", if the label has a unit that `convert` does not know.
     """
     outside, inside = label_parts(label)
-    found = []
+    found: list[str] = []
     for text in (*inside, outside):
         bracketed = text is not outside
         unit, rest = next(units_among(text, convert, bracketed=bracketed), (None, text))
@@ -185,8 +185,8 @@ def _unit(column: str, cells: list[str], comments: tuple[str, ...], convert: Con
         units.append(unit)
     if not any(units):
         units = [_unit_above(comments, convert)]
-    first, *others = [unit for unit in units if unit] or [None]
-    if first and (other := [unit for unit in others if convert(unit) != convert(first)]):
+    first = next(filter(None, units), None)
+    if first and (other := [unit for unit in units if unit and convert(unit) != convert(first)]):
         raise ValueError(f"its name says {first}, and the column of units {other[0]}. Keep one")
     scales = (found for line in comments if (found := re.match(_SCALE_LINE, line)))
     if scale := next((found for found in scales if float(found[1]) != 1), None):
@@ -220,7 +220,7 @@ def _datum(
     lines = [found[1] for line in comments if (found := re.match(_DATUM_LINE, line))]
     named = [text.strip(' ",;') for text in (*cells, *lines) if not re.match(_NO_DATUM, text)]
     prose = [x for x in comments if re.match(_UNIT_LINE, x) or re.search(_UNIT_IN_PROSE, x)]
-    datums = []
+    datums: list[str] = []
     for text in (*labels, *(f"above {name}" for name in named), *prose):
         known, unknown = split_datum(text)[1], unknown_datum(text)
         if unknown and re.match(
@@ -233,7 +233,7 @@ def _datum(
                 "record set offset_m or datum; elsewhere, convert to the terrain's datum and "
                 "remove those words"
             )
-        datums += [known or unknown] if known or unknown else []
+        datums += filter(None, [known or unknown])
     if other := [datum for datum in datums if not same_datum(datum, datums[0])]:
         raise ValueError(f"the file states two datums, {datums[0]} and {other[0]}. Keep one")
     return next(iter(datums), None)

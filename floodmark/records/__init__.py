@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from floodmark._lazy import lazy_exports
 from floodmark.records.settings import (
+    Period,
     RainSettings,
     RecordsSettings,
     RiverSettings,
@@ -11,11 +12,14 @@ from floodmark.records.settings import (
 )
 
 if TYPE_CHECKING:
+    from floodmark.records.quality.findings import QualityFinding
     from floodmark.records.reading import read_records
     from floodmark.records.record import Record
     from floodmark.records.tides import Tides, split_tides
 
 __all__ = [
+    "Period",
+    "QualityFinding",
     "RainSettings",
     "Record",
     "RecordsSettings",
@@ -27,5 +31,10 @@ __all__ = [
 ]
 __getattr__ = lazy_exports(
     __name__,
-    {"reading": ("read_records",), "record": ("Record",), "tides": ("Tides", "split_tides")},
+    {
+        "floodmark.records.quality.findings": ("QualityFinding",),
+        "reading": ("read_records",),
+        "record": ("Record",),
+        "tides": ("Tides", "split_tides"),
+    },
 )

@@ -8,10 +8,11 @@ import numpy as np
 from floodmark.arrays import Floats, Indices, Mask
 from floodmark.errors import InputError
 from floodmark.formats.gauges import read_series
-from floodmark.formats.series import GaugeSeries, Quantity
+from floodmark.formats.series import SEA_LEVEL, GaugeSeries, Quantity
 from floodmark.formats.time_zones import time_zone
+from floodmark.records.quality.findings import QualityFinding
 from floodmark.records.record import HOURS_PER_YEAR, hour_text
-from floodmark.records.settings import GaugeSettings
+from floodmark.records.settings import GaugeSettings, Period
 
 MAX_SPAN_YEARS = 2000
 _MARKERS = (9999, -9999, 99999, -99999, 999999, -999999, -32767, -32768, 9999.9, -9999.9)
@@ -29,6 +30,7 @@ class Readings:
     origin: Indices
     """Each reading's position among those of all the parts, end to end."""
     notes: tuple[str, ...]
+    findings: tuple[QualityFinding, ...] = ()
 
     def take(self, kept: Mask | Indices) -> "Readings":
         return replace(
@@ -59,7 +61,7 @@ def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity)
     name = parts[0].path.name
     time_s = np.concatenate([part.time_s for part in parts])
     values = np.concatenate([part.values for part in parts])
-    values[_markers(values, settings.missing_values)] = np.nan
+    values[_markers(values, settings.missing_values, signed=quantity is SEA_LEVEL)] = np.nan
     notes = [note for part in parts for note in part.notes]
     readings = Readings(
         parts=parts, time_s=time_s, values=values, origin=np.arange(len(values)), notes=()
@@ -76,7 +78,7 @@ def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity)
     return replace(readings, notes=tuple(notes))
 
 
-def _markers(values: Floats, declared: tuple[float, ...]) -> Mask:
+def _markers(values: Floats, declared: tuple[float, ...], signed: bool) -> Mask:
     single = values.clip(-1e30, 1e30).astype(np.float32)  # Markers are often stored so.
     marked = np.isin(single, np.array([*_MARKERS, *declared], np.float32)) | (
         np.abs(values) >= 1e20
@@ -85,7 +87,7 @@ def _markers(values: Floats, declared: tuple[float, ...]) -> Mask:
     rest = values[~marked & ~likely & np.isfinite(values)]
     if likely.any() and len(rest):
         low, high = rest.min(), rest.max()
-        floor = 0 if low == 0 else low - (high - low) / 2
+        floor = 0 if low == 0 or (low > 0 and not signed) else low - (high - low) / 2
         above = likely & (values > high + (high - low) / 2)
         # A lone 99 mm may be the storm of the record.
         lone = above.sum() == 1 and values[above][0] < high + 3 * (high - low)
@@ -93,16 +95,21 @@ def _markers(values: Floats, declared: tuple[float, ...]) -> Mask:
     return marked
 
 
-def _within_period(readings: Readings, settings: GaugeSettings) -> Readings:
-    zone = time_zone(settings.timezone) if settings.timezone else UTC
+def span_s(period: GaugeSettings | Period, zone_name: str | None) -> tuple[float, float]:
+    """The first and last second of a period. A date includes its whole day."""
+    zone = time_zone(zone_name) if zone_name else UTC
 
     def seconds(moment: date, past_midnight: timedelta) -> float:
         if not isinstance(moment, datetime):
             moment = datetime.combine(moment, time()) + past_midnight
         return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
 
-    start = seconds(settings.start, timedelta()) if settings.start else -np.inf
-    end = seconds(settings.end, timedelta(seconds=86399.9)) if settings.end else np.inf
+    start = seconds(period.start, timedelta()) if period.start else -np.inf
+    return start, seconds(period.end, timedelta(seconds=86399.9)) if period.end else np.inf
+
+
+def _within_period(readings: Readings, settings: GaugeSettings) -> Readings:
+    start, end = span_s(settings, settings.timezone)
     kept = (readings.time_s >= start) & (readings.time_s <= end)
     if len(kept) and not kept.any():
         raise InputError(

@@ -1,15 +1,21 @@
 """Reading a record: its unit and datum settled, its values checked, its clock made hourly."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
 from floodmark.arrays import Floats
-from floodmark.errors import InputError
+from floodmark.errors import InputError, listing
 from floodmark.formats.series import RAIN, RIVER, SEA_LEVEL, Quantity
 from floodmark.formats.units import cubic_metres_per_second_per, metres_per, rain_scale
 from floodmark.records._hourly import sample_hourly, spread_hourly, usual_step_h
+from floodmark.records._periods import apply_periods, trusted
 from floodmark.records._readings import Readings, gather
+from floodmark.records.quality.amounts import AmountCheck
+from floodmark.records.quality.findings import QualityFinding, found, sentences
+from floodmark.records.quality.running_totals import differences, running_rows
+from floodmark.records.quality.sea_level import IMPOSSIBLE_SPIKE_M, SeaLevelCheck
 from floodmark.records.record import HOURS_PER_YEAR, Record, hour_text, runs
 from floodmark.records.settings import (
     GaugeSettings,
@@ -51,8 +57,9 @@ def read_records(settings: RecordsSettings) -> dict[str, Record]:
 
 def _read_sea_level(settings: SeaLevelSettings, paired: bool) -> Record:
     readings = gather(settings, SEA_LEVEL)
-    readings = readings.take(np.isfinite(readings.values))
     unit = _unit(readings, settings, SEA_LEVEL)
+    readings = apply_periods(readings, settings, metres_per(unit))
+    readings = readings.take(np.isfinite(readings.values))
     _require_declared(readings, settings, paired)
     level_m = readings.values * metres_per(unit)
     swing_m = np.abs(level_m - np.median(level_m))
@@ -62,19 +69,53 @@ def _read_sea_level(settings: SeaLevelSettings, paired: bool) -> Record:
         raise readings.error(at, cause, _CHECK_UNIT)
     time_h = readings.time_s / 3600
     step_h = _step_h(readings, SEA_LEVEL, longest_h=3)
-    hourly = sample_hourly(time_h, level_m, bridge_h=max(step_h, 1) + 1.2, curved=True)
+    first_hour, as_read_m = sample_hourly(
+        time_h, level_m, bridge_h=max(step_h, 1) + 1.2, curved=True
+    )
+    level_m = as_read_m
+    if settings.quality_control:
+        hours = first_hour + np.arange(len(level_m), dtype=float)
+        on_the_hour = step_h < 0.6 or bool(np.mean(np.abs(time_h - np.rint(time_h)) < 0.05) > 0.9)
+        check = SeaLevelCheck(first_hour, level_m, step_h, trusted(hours, settings), on_the_hour)
+        _refuse_impossible_spikes(readings, check)
+        level_m, readings = check.level_m, _with_findings(readings, check.findings)
     first = readings.parts[0]
     datum, offset_m = settings.datum or first.datum, settings.offset_m
     read_as = unit + (f" above {datum}" if datum else "")
     return _record(
         readings,
         SEA_LEVEL,
-        (hourly[0], hourly[1] + (offset_m or 0.0)),
+        (first_hour, level_m + (offset_m or 0.0)),
+        as_read_m + (offset_m or 0.0),
         step_h,
         read_as + ("" if offset_m is None else f", offset {offset_m:+g} m"),
         datum=datum if offset_m is None else None,
         latitude=first.latitude if settings.latitude is None else settings.latitude,
     )
+
+
+def _refuse_impossible_spikes(readings: Readings, check: SeaLevelCheck) -> None:
+    """A fault this gross casts doubt on the file, so the user must see it."""
+    gross = [
+        (finding, top_m)
+        for finding, top_m in check.spikes
+        if top_m > IMPOSSIBLE_SPIKE_M and finding.end - finding.start < timedelta(hours=6)
+    ]
+    if gross:
+        first, top_m = gross[0]
+        others = listing(finding.dates for finding, _ in gross[1:])
+        raise InputError(
+            readings.parts[0].path,
+            f"the level at {first.dates} UTC is {top_m:.1f} m above the readings on both sides"
+            + (f", and there are such spikes at {others}" if others else ""),
+            "No surge does that: blank it, or add periods = "
+            f"[{{ start = {first.start:%Y-%m-%dT%H:%M:%SZ}, end = {first.end:%Y-%m-%dT%H:%M:%SZ}, "
+            "exclude = true }]",
+        )
+
+
+def _with_findings(readings: Readings, findings: list[QualityFinding]) -> Readings:
+    return replace(readings, findings=(*readings.findings, *findings))
 
 
 def _require_declared(readings: Readings, settings: SeaLevelSettings, paired: bool) -> None:
@@ -94,7 +135,7 @@ def _require_declared(readings: Readings, settings: SeaLevelSettings, paired: bo
 
 
 def _read_rain(settings: RainSettings) -> Record:
-    readings = gather(settings, RAIN)
+    readings = apply_periods(gather(settings, RAIN), settings)
     step_h = _step_h(readings, RAIN, longest_h=24)
     unit = _unit(readings, settings, RAIN, step_h)
     scale, is_rate = rain_scale(unit)
@@ -103,11 +144,19 @@ def _read_rain(settings: RainSettings) -> Record:
         at = int(negative.argmax())
         cause = f"rain cannot be negative, and this is {readings.values[at]:g}"
         raise readings.error(at, cause, "Correct it, or list it in missing_values")
+    readings, values = _per_step(readings, values.clip(0), settings, step_h, is_rate)
     opens = settings.stamp == "start" if settings.stamp else readings.parts[0].whole_days
-    first_hour, depth_mm = spread_hourly(
-        readings.time_s / 3600, values.clip(0), is_rate=is_rate, stamp_opens=opens
-    )
-    _check_rain(readings, unit, first_hour, depth_mm, step_h)
+    time_h = readings.time_s / 3600
+    first_hour, as_read_mm = spread_hourly(time_h, values, is_rate=is_rate, stamp_opens=opens)
+    _check_rain(readings, unit, first_hour, as_read_mm, step_h)
+    depth_mm = as_read_mm
+    if settings.quality_control:
+        depths_mm = values * (step_h if is_rate else 1)
+        check = AmountCheck(time_h, depths_mm, step_h, trusted(time_h, settings)).rain()
+        if check.findings:
+            readings = _with_findings(readings, check.findings)
+            values = np.where(np.isnan(check.values), np.nan, values)
+            depth_mm = spread_hourly(time_h, values, is_rate=is_rate, stamp_opens=opens)[1]
     yearly = f"{np.nanmean(depth_mm) * HOURS_PER_YEAR:,.0f} mm a year"
     if unit.endswith("/h") and step_h > 1:
         note = (
@@ -116,7 +165,26 @@ def _read_rain(settings: RainSettings) -> Record:
         )
         readings = replace(readings, notes=(*readings.notes, note))
     read_as = f"{unit if is_rate else f'{unit} in each step'}, {yearly}"
-    return _record(readings, RAIN, (first_hour, depth_mm), step_h, read_as)
+    return _record(readings, RAIN, (first_hour, depth_mm), as_read_mm, step_h, read_as)
+
+
+def _per_step(
+    readings: Readings, values: Floats, settings: RainSettings, step_h: float, is_rate: bool
+) -> tuple[Readings, Floats]:
+    """The rain of each step, where a file holds running totals."""
+    time_h, findings = readings.time_s / 3600, []
+    if settings.accumulation == "running":
+        return readings, differences(time_h, values, step_h)
+    if settings.accumulation is None and settings.quality_control and not is_rate:
+        for start, end in running_rows(time_h, values, step_h):
+            span_h = time_h[start], time_h[end - 1]
+            if end - start == len(values):
+                values = differences(time_h, values, step_h)
+                findings.append(found("running totals", *span_h, "corrected", "now differences"))
+            elif not trusted(time_h[start:end], settings).mean() > 0.5:
+                values[start:end] = np.nan
+                findings.append(found("running totals", *span_h, "left out", "for a time"))
+    return _with_findings(readings, findings), values
 
 
 def _check_rain(
@@ -143,7 +211,7 @@ def _check_rain(
 
 
 def _read_river(settings: RiverSettings) -> Record:
-    readings = gather(settings, RIVER)
+    readings = apply_periods(gather(settings, RIVER), settings)
     readings = readings.take(np.isfinite(readings.values))
     unit = _unit(readings, settings, RIVER)
     flow_m3_s = readings.values * cubic_metres_per_second_per(unit)
@@ -153,8 +221,16 @@ def _read_river(settings: RiverSettings) -> Record:
         raise readings.error(at, cause, _CHECK_UNIT)
     step_h = _step_h(readings, RIVER, longest_h=24)
     time_h = readings.time_s / 3600 + (12 if readings.parts[0].whole_days else 0)
-    hourly = sample_hourly(time_h, flow_m3_s, bridge_h=max(1.5 * step_h, 3.2), curved=False)
-    return _record(readings, RIVER, hourly, step_h, unit)
+    bridge_h = max(1.5 * step_h, 3.2)
+    first_hour, as_read = sample_hourly(time_h, flow_m3_s, bridge_h=bridge_h, curved=False)
+    hourly = as_read
+    if settings.quality_control:
+        stamps_h = readings.time_s / 3600
+        check = AmountCheck(stamps_h, flow_m3_s, step_h, trusted(stamps_h, settings)).river()
+        if check.findings:
+            readings = _with_findings(readings, check.findings)
+            hourly = sample_hourly(time_h, check.values, bridge_h=bridge_h, curved=False)[1]
+    return _record(readings, RIVER, (first_hour, hourly), as_read, step_h, unit)
 
 
 def _unit(
@@ -196,6 +272,7 @@ def _record(
     readings: Readings,
     quantity: Quantity,
     hourly: tuple[int, Floats],
+    unchecked: Floats,
     step_h: float,
     read_as: str,
     datum: str | None = None,
@@ -207,7 +284,12 @@ def _record(
     if len(observed) < 2:
         cause = f"this record is empty: it covers less than two hours of {hour_text(first_hour)}"
         raise InputError(first.path, cause, "Give a record of several years")
-    first_hour, values = first_hour + int(observed[0]), values[observed[0] : observed[-1] + 1]
+    kept = slice(int(observed[0]), observed[-1] + 1)
+    changed = not np.array_equal(unchecked, values, equal_nan=True)
+    first_hour, values = first_hour + kept.start, values[kept]
+    findings = sorted(readings.findings, key=lambda finding: finding.start)
+    warnings = tuple(sentences(first.path.name, (one for one in findings if one.serious)))
+    notes += (*warnings, *sentences(first.path.name, (one for one in findings if not one.serious)))
     gaps = runs(np.isnan(values))
     if len(gaps) and (longest := gaps[np.diff(gaps).argmax()]) @ (-1, 1) >= 30 * 24:
         start, end = (hour_text(first_hour + hour) for hour in longest)
@@ -226,4 +308,7 @@ def _record(
         datum=datum,
         latitude=latitude,
         notes=notes,
+        findings=tuple(findings),
+        warnings=warnings,
+        unchecked=unchecked[kept] if changed else None,
     )

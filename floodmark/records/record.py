@@ -7,6 +7,7 @@ from typing import SupportsInt
 import numpy as np
 
 from floodmark.arrays import Floats, Indices, Mask
+from floodmark.records.quality.findings import QualityFinding
 
 HOURS_PER_YEAR = 8766.0
 
@@ -41,7 +42,13 @@ class Record:
     latitude: float | None = None
     """In degrees north, where it is known."""
     notes: tuple[str, ...] = ()
-    """What was assumed or left out."""
+    """What was assumed or left out, the findings included."""
+    findings: tuple[QualityFinding, ...] = ()
+    """What quality control found, in order of time."""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that may make a result wrong until the user has looked into them."""
+    unchecked: Floats | None = field(default=None, repr=False)
+    """(hours,) the values before quality control, if it changed any."""
 
     @property
     def end_hour(self) -> int:

@@ -1,9 +1,9 @@
 """The [records] tables of a study file."""
 
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from floodmark.formats.series import SeriesOptions
 from floodmark.formats.settings import InputPath, Section
@@ -26,6 +26,35 @@ def _as_moment(written: Any) -> date:
 _Moment = Annotated[datetime | date, BeforeValidator(_as_moment)]
 
 
+class Period(Section):
+    """An entry of `periods`: what to do with the readings between two dates or times."""
+
+    start: _Moment | None = None
+    """The first day or time, in the record's `timezone`. Default: the start of the record."""
+    end: _Moment | None = None
+    """The last day or time. Default: the end of the record."""
+    exclude: bool = False
+    """Leave these readings out, as a gap."""
+    keep: bool = False
+    """These readings are real: quality control leaves them alone."""
+    shift_m: float = 0.0
+    """Added to sea levels, to undo a shift of the gauge's zero."""
+    shift_h: float = Field(default=0.0, ge=-8784, le=8784)
+    """Added to the times, to undo a clock error."""
+    scale: float = Field(default=1.0, gt=0)
+    """Multiplies the values, to undo a change of unit."""
+
+    @model_validator(mode="after")
+    def _require_one_purpose(self) -> Self:
+        changed = self.keep or self.shift_m or self.shift_h or self.scale != 1
+        if bool(changed) == self.exclude:
+            raise ValueError(
+                "a period is either excluded, or else kept or corrected. Give exclude = true, "
+                "or any of keep, shift_m, shift_h and scale"
+            )
+        return self
+
+
 class GaugeSettings(SeriesOptions):
     """The keys that every record has."""
 
@@ -39,6 +68,16 @@ class GaugeSettings(SeriesOptions):
     """The first day to use."""
     end: _Moment | None = None
     """The last day to use."""
+    periods: Annotated[tuple[Period, ...], BeforeValidator(_as_list)] = ()
+    """Periods to exclude, correct or trust, before quality control runs."""
+    quality_control: bool = True
+    """Whether to look for faults of the gauge, and mend them or leave them out."""
+
+    @model_validator(mode="after")
+    def _shift_levels_only(self) -> Self:
+        if any(period.shift_m for period in self.periods) and not hasattr(self, "offset_m"):
+            raise ValueError("shift_m is for sea levels. Use scale, or exclude the period")
+        return self
 
 
 class SeaLevelSettings(GaugeSettings):
@@ -62,6 +101,8 @@ class RainSettings(GaugeSettings):
     stamp: Literal["start", "end"] | None = None
     """The end of its time step that a reading is stamped with. Default: a date opens its day, and
     a time closes its step."""
+    accumulation: Literal["step", "running"] | None = None
+    """Whether each value is its own step's rain or a running total. Default: as the values show."""
 
 
 class RiverSettings(GaugeSettings):

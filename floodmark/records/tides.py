@@ -18,7 +18,6 @@ _PIECE_H = int(HOURS_PER_YEAR)
 _UTIDE_DAY_OF_1970 = 719163
 _LONG_PERIOD = ("SA", "SSA", "MM", "MSF", "MF")
 _RECENT_YEARS = 10
-_SPIKE_M, _IMPOSSIBLE_SPIKE_M = 1.0, 2.5
 _SHIFT_M = 0.3
 
 
@@ -76,7 +75,7 @@ def split_tides(record: Record) -> Tides:
         latest_mean_m=latest_m,
         low_m=float(tide_m[troughs].mean()),
         period_h=24.84 if np.median(np.diff(highs)) > 18 else 12.42,
-        notes=_spike_notes(record, level_m - tide_m) + _shift_notes(record, mean_m),
+        notes=_shift_notes(record, mean_m),
     )
 
 
@@ -161,22 +160,8 @@ def _crest(tide_m: np.ndarray, highs: np.ndarray) -> np.ndarray:
     return top + (after - before) ** 2 / (8 * np.maximum(2 * top - before - after, 1e-12))
 
 
-def _spike_notes(record: Record, residual_m: np.ndarray) -> tuple[str, ...]:
-    jump_m = residual_m[1:-1] - np.maximum(residual_m[:-2], residual_m[2:])
-    if not (spikes := jump_m > _SPIKE_M).any():
-        return ()
-    when = hour_text(record.first_hour + 1 + np.nanargmax(jump_m), "m")
-    if (highest_m := np.nanmax(jump_m)) > _IMPOSSIBLE_SPIKE_M:
-        cause = f"the reading at {when} UTC is {highest_m:.1f} m above both of its neighbours"
-        raise InputError(record.files[0], cause, "No surge does that: blank it, or correct it")
-    return (
-        f"{record.files[0].name}: {spikes.sum()} single readings stand over {_SPIKE_M:g} m above "
-        f"both neighbours, most of all at {when} UTC. They were kept; blank them if they are "
-        "faults of the gauge.",
-    )
-
-
 def _shift_notes(record: Record, mean_m: np.ndarray) -> tuple[str, ...]:
+    """Quality control mends steps. A zero that creeps is left to the user."""
     change_m = np.abs(mean_m[_PIECE_H:] - mean_m[:-_PIECE_H])
     if change_m.max(initial=0) < _SHIFT_M:
         return ()

@@ -269,13 +269,13 @@ def test_skew_surge_ignores_trend_seasons_gaps_and_a_drifting_tide(read, tmp_pat
 def test_faults_of_a_tide_gauge_are_named(read, tmp_path):
     time = pd.date_range(TIMES[0], periods=3 * 8766, freq="h")
 
-    def split(spike_m):
+    def notes(spike_m):
         level_m = tide_m(time) + 0.5 * (time >= "2022-04-15") + spike_m * (time == "2021-02-03")
         pd.DataFrame({"time": time, "level_m": level_m}).to_parquet(tmp_path / "gauge.txt")
-        return split_tides(read(None))
+        return read(None, timezone="UTC").notes
 
-    spike, shift = split(1.5).notes
+    shift, spike = notes(1.5)
     assert "2021-02-03 00:00" in spike
-    assert "around 2022-04" in shift
+    assert "2022-04-15" in shift
     with pytest.raises(InputError, match=r"2021-02-03 00:00 UTC is 8\.0 m above"):
-        split(8)
+        notes(8)

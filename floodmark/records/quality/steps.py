@@ -1,0 +1,214 @@
+"""Steps and slips of a tide gauge's zero: change points in the daily mean of the residual.
+
+An edge is where the means of the days before and after differ by far more than they do elsewhere
+in the record, over any of several spans. The sea's own swings are gradual, so the hourly
+residual must also jump there, unless a gap hides it. Two edges that cancel are a slip.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from floodmark.arrays import Floats, Indices
+
+_SPANS_DAYS = (3, 8, 20, 60, 180, 500, 1200)
+_SURE, _LIKELY, _LASTING = 7.0, 3.0, 4.5
+"""Standard deviations: of an edge alone, of one with a clear hourly jump, and of a lasting step."""
+_CLEAR_JUMP = 6.0
+_SMALLEST_M = 0.015
+
+
+@dataclass(frozen=True)
+class Shift:
+    """From hour `start` on, readings are `size_m` too high; until `end`, if it is a slip."""
+
+    start: int
+    end: int | None
+    size_m: float
+
+
+def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
+    """The slips and steps in hourly levels without their tide. A jump takes `jump_h` hours."""
+    days = _Days(residual_m)
+    if len(days.spans) < 2:
+        return []
+    jumps = _Jumps(residual_m, jump_h)
+    edges: dict[int, float] = {}
+    for hour, span in _candidates(days, jumps):
+        size_m, scores = days.difference(hour, span, list(edges))
+        clear = jumps.score[hour] > _CLEAR_JUMP and 0.6 < jumps.size_m[hour] / (size_m or 1) < 1.7
+        if (
+            scores > (_LIKELY if clear else _SURE)
+            and abs(size_m) > _SMALLEST_M
+            and hour not in edges
+        ):
+            edges[hour] = size_m
+    slips = _pair(edges, days)
+    for slip in slips:
+        days.remove(slip)
+    lasting = sorted(edges)
+    while lasting:
+        sizes = [days.difference(hour, days.spans[-1], lasting) for hour in lasting]
+        margins = [
+            min(score / _LASTING, 2 * size_m / edges[hour])
+            for hour, (size_m, score) in zip(lasting, sizes, strict=True)
+        ]
+        if min(margins) >= 1:
+            return slips + [Shift(h, None, s[0]) for h, s in zip(lasting, sizes, strict=True)]
+        lasting.pop(int(np.argmin(margins)))
+    return slips
+
+
+class _Days:
+    """Daily means without seasons or trend, gaps closed up, and how much their means vary."""
+
+    def __init__(self, residual_m: Floats) -> None:
+        starts = np.arange(0, len(residual_m), 24)
+        counts = np.add.reduceat(np.isfinite(residual_m), starts)
+        self.day = np.flatnonzero(counts >= 12)
+        self.spans = [span for span in _SPANS_DAYS if 10 * span <= len(self.day)]
+        sums_m = np.add.reduceat(np.nan_to_num(residual_m), starts)
+        self._mean_m = _steady(self.day, sums_m[self.day] / counts[self.day])
+        self._season = _storminess(self.day, self._mean_m)
+        self._scatter_m = [0.0] * len(self.spans)
+        for k, span in enumerate(self.spans):
+            measured = (
+                np.quantile(np.abs((self.differences(span) / self._stormy(span))[span:-span]), 0.75)
+                / 1.15
+            )
+            # Few long spans fit in a record, and no mean settles faster than that of white noise.
+            least = self._scatter_m[k - 1] * np.sqrt(self.spans[k - 1] / span) if k else 0.002
+            self._scatter_m[k] = max(measured, least)
+
+    def differences(self, span: int) -> Floats:
+        """At each day, the mean of the `span` days from it on less that of those before."""
+        total, at = np.append(0, np.cumsum(self._mean_m)), np.arange(len(self.day))
+        low, high = (at - span).clip(0), (at + span).clip(max=len(at))
+        before = (total[at] - total[low]) / (at - low).clip(1)
+        return ((total[high] - total[at]) / (high - at) - before) * (at > 0)
+
+    def scores(self, span: int) -> Floats:
+        at = np.arange(len(self.day))
+        scatter_m = self._scatter(np.minimum(at, span), np.minimum(len(at) - at, span))
+        return self.differences(span) / (scatter_m * self._stormy(span))
+
+    def index(self, hour: int | Indices) -> Indices:
+        return np.searchsorted(self.day, (np.asarray(hour) + 12) // 24)
+
+    def difference(self, hour: int, span: int, edges: list[int]) -> tuple[float, float]:
+        """The step at `hour` from spans that stop at other edges, and its standard score."""
+        at, others = self.index(hour), self.index(np.array([e for e in edges if e != hour], int))
+        low = others[others <= at].max(initial=max(int(at) - span, 0))
+        high = others[others >= at].min(initial=min(int(at) + span, len(self.day)))
+        if min(at - low, high - at) < 2:
+            return 0.0, 0.0
+        size_m = self._mean_m[at:high].mean() - self._mean_m[low:at].mean()
+        scatter_m = self._scatter(at - low, high - at) * self._stormy(min(at - low, high - at))[at]
+        return float(size_m), float(abs(size_m) / scatter_m)
+
+    def remove(self, slip: Shift) -> None:
+        self._mean_m[self.index(slip.start) : self.index(slip.end or 0)] -= slip.size_m
+
+    def _stormy(self, span: int | Indices) -> Floats:
+        """Means of less than a season vary more in the stormy one."""
+        return self._season if span < 100 else np.ones(len(self.day))
+
+    def _scatter(self, before: Indices, after: Indices) -> Floats:
+        variances = (np.interp(n, self.spans, np.square(self._scatter_m)) for n in (before, after))
+        return np.sqrt(sum(variances) / 2)
+
+
+def _steady(day: Indices, mean_m: Floats) -> Floats:
+    """Take out trend and seasons, by estimates that a step does not sway."""
+    if len(day) < 3 * 365:
+        return mean_m
+    daily_m = np.full(day[-1] + 1, np.nan)
+    daily_m[day] = mean_m
+    # The mean of each year's change in turn, then the median of those.
+    yearly_m = [np.nanmean(part) for part in _pieces(daily_m[365:] - daily_m[:-365], 120)]
+    # In a few years a step outweighs any trend, so the shorter the record the less is allowed.
+    most_m = 0.003 * len(day) / 365
+    mean_m = mean_m - np.clip(np.median(yearly_m or [0]), -most_m, most_m) * day / 365
+    angles = np.outer(day, (1, 2, 3)) * 2 * np.pi / 365.25
+    seasons = np.column_stack([np.cos(angles), np.sin(angles)])
+    anomaly_m = mean_m - uniform_filter1d(mean_m, 365)
+    for _ in range(3):
+        fitted_m = seasons @ np.linalg.lstsq(seasons, anomaly_m)[0]
+        limit_m = 4 * np.median(np.abs(anomaly_m - fitted_m))
+        anomaly_m = fitted_m + (anomaly_m - fitted_m).clip(-limit_m, limit_m)
+    return mean_m - fitted_m
+
+
+def _storminess(day: Indices, mean_m: Floats) -> Floats:
+    """How much the level changes from day to day at each time of year, beside the whole year."""
+    change_m = np.abs(np.diff(mean_m, prepend=mean_m[:1]))
+    season = (day % 365.25).astype(int).clip(max=364)
+    total_m, count = (
+        uniform_filter1d(np.bincount(season, weights, 365), 61, mode="wrap")[season]
+        for weights in (change_m, np.ones(len(day)))
+    )
+    return (total_m / count / (change_m.mean() + 1e-9)).clip(0.7)
+
+
+def _pieces(values: Floats, size: int) -> list[Floats]:
+    pieces = np.split(values, range(size, len(values), size))
+    return [piece for piece in pieces if np.isfinite(piece).sum() > size / 2]
+
+
+class _Jumps:
+    """How far the residual moves into each hour, beyond what the hours around it suggest."""
+
+    def __init__(self, residual_m: Floats, jump_h: int) -> None:
+        rise_m = np.diff(residual_m, prepend=np.nan)
+        self.hidden = np.isnan(rise_m)
+        rise_m[self.hidden] = 0
+        rise_m = jump_h * uniform_filter1d(rise_m, jump_h)
+        around_m = np.roll(rise_m, jump_h) + np.roll(rise_m, -jump_h)
+        self.size_m = rise_m - around_m * (rise_m @ around_m) / (around_m @ around_m + 1e-12)
+        typical_m = (49 * uniform_filter1d(np.abs(self.size_m), 49) - np.abs(self.size_m)) / 48
+        self.scatter_m = 1.25 * np.maximum(typical_m, max(np.median(typical_m[~self.hidden]), 2e-3))
+        self.score = np.abs(self.size_m) / self.scatter_m
+
+
+def _candidates(days: _Days, jumps: _Jumps) -> list[tuple[int, int]]:
+    """Hours at which the zero may move, each with the span that shows it; the surest first."""
+    clear = np.flatnonzero(
+        (jumps.score > _CLEAR_JUMP) & (jumps.score == maximum_filter1d(jumps.score, 5))
+    )
+    found = []
+    for span in days.spans:
+        scores, sizes_m = days.scores(span), days.differences(span)
+        at = days.index(clear).clip(max=len(scores) - 1)
+        for hour, score in zip(clear, np.abs(scores[at]), strict=True):
+            found += [(score + jumps.score[hour], int(hour), span)] * bool(score > _LIKELY)
+        tops = np.abs(scores) == maximum_filter1d(np.abs(scores), span + 1)
+        for top in np.flatnonzero(tops & (np.abs(scores) > _SURE)).tolist():
+            near = np.arange(max(top - span // 3 - 1, 0), min(top + span // 3 + 1, len(scores)))
+            hours = np.arange(24 * days.day[near[0]], 24 * days.day[near[-1]] + 12)
+            size_m = sizes_m[top]
+            # Log likelihoods of a step at each hour: from the daily means, and from its jump.
+            daily = np.interp(hours, 24 * days.day[near], scores[near] ** 2) / 2
+            hourly = size_m * (jumps.size_m[hours] - size_m / 2) / jumps.scatter_m[hours] ** 2
+            misfit_m = np.abs(jumps.size_m[hours] - size_m)
+            possible = (hourly > 0) & (misfit_m < 0.3 * abs(size_m) + jumps.scatter_m[hours])
+            possible |= jumps.hidden[hours]
+            if possible.any():
+                likelihood = daily + np.where(jumps.hidden[hours], 0, hourly)
+                hour = hours[np.where(possible, likelihood, -np.inf).argmax()]
+                found.append((abs(scores[top]) + jumps.score[hour], int(hour), span))
+    return [(hour, span) for _, hour, span in sorted(found, reverse=True)]
+
+
+def _pair(edges: dict[int, float], days: _Days) -> list[Shift]:
+    """Take the edges that cancel out of `edges`, the closest first."""
+    slips, every = [], sorted(edges)
+    for start, end in sorted(pairwise(every), key=lambda two: two[1] - two[0]):
+        if start in edges and end in edges:
+            span = min(max(3 * (end - start) // 24, 20), days.spans[-1])
+            (up_m, up), (down_m, down) = (days.difference(h, span, every) for h in (start, end))
+            if min(up, down) > _LIKELY and 0.6 < -up_m / down_m < 1.7:
+                slips.append(Shift(start, end, (up_m - down_m) / 2))
+                del edges[start], edges[end]
+    return slips
