@@ -18,6 +18,7 @@ _SURE, _LIKELY, _LASTING = 7.0, 3.0, 4.5
 """Standard deviations: of an edge alone, of one with a clear hourly jump, and of a lasting step."""
 _CLEAR_JUMP = 6.0
 _SMALLEST_M = 0.015
+_LONGEST_STORM_H = 45 * 24
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
             and hour not in edges
         ):
             edges[hour] = size_m
-    slips = _pair(edges, days)
+    slips = [slip for slip in _pair(edges, days) if jumps.bear_out(slip)]
     for slip in slips:
         days.remove(slip)
     lasting = sorted(edges)
@@ -144,6 +145,7 @@ def _steady(day: Indices, mean_m: Floats) -> Floats:
 def _storminess(day: Indices, mean_m: Floats) -> Floats:
     """How much the level changes from day to day at each time of year, beside the whole year."""
     change_m = np.abs(np.diff(mean_m, prepend=mean_m[:1]))
+    change_m = change_m.clip(max=np.quantile(change_m, 0.95))  # Or a step would hide itself.
     season = (day % 365.25).astype(int).clip(max=364)
     total_m, count = (
         uniform_filter1d(np.bincount(season, weights, 365), 61, mode="wrap")[season]
@@ -166,10 +168,19 @@ class _Jumps:
         rise_m[self.hidden] = 0
         rise_m = jump_h * uniform_filter1d(rise_m, jump_h)
         around_m = np.roll(rise_m, jump_h) + np.roll(rise_m, -jump_h)
-        self.size_m = rise_m - around_m * (rise_m @ around_m) / (around_m @ around_m + 1e-12)
+        # With under a quarter of each neighbour taken off, a storm's steep rise would be a jump.
+        share = max((rise_m @ around_m) / (around_m @ around_m + 1e-12), 0.25)
+        self.size_m = rise_m - share * around_m
         typical_m = (49 * uniform_filter1d(np.abs(self.size_m), 49) - np.abs(self.size_m)) / 48
         self.scatter_m = 1.25 * np.maximum(typical_m, max(np.median(typical_m[~self.hidden]), 2e-3))
         self.score = np.abs(self.size_m) / self.scatter_m
+
+    def bear_out(self, slip: Shift) -> bool:
+        """Whether a slip is no storm: it lasts longer than any, or it opens and closes at once."""
+        ends = np.array([slip.start, slip.end or slip.start])
+        shares = self.size_m[ends] * (1, -1) / slip.size_m
+        abrupt = ((self.score[ends] > _LIKELY) & (shares > 0.6))[~self.hidden[ends]]
+        return bool(np.ptp(ends) > _LONGEST_STORM_H or (abrupt.all() and abrupt.any()))
 
 
 def _candidates(days: _Days, jumps: _Jumps) -> list[tuple[int, int]]:
