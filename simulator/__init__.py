@@ -12,6 +12,7 @@ from simulator.domain import (
     GreenAmpt,
     Horton,
     LevelBoundary,
+    Mesh,
     Outfall,
     OutflowBoundary,
     Pump,
@@ -24,6 +25,7 @@ from simulator.domain import (
 from simulator.flood import DeviceError, Flood, Snapshot, UnstableError, Volumes
 from simulator.forcing import Forcing, Series, State
 from simulator.geometry import edge_faces, sea_at_rest, weir_along
+from simulator.network.refining import choose_widths, estimated_seconds
 from simulator.solver import Recording, simulate, simulate_many
 
 PHYSICS_VERSION = 3
@@ -44,6 +46,7 @@ __all__ = [
     "GreenAmpt",
     "Horton",
     "LevelBoundary",
+    "Mesh",
     "Outfall",
     "OutflowBoundary",
     "Pump",
@@ -58,8 +61,10 @@ __all__ = [
     "UnstableError",
     "Volumes",
     "Weir",
+    "choose_widths",
     "coarsen",
     "edge_faces",
+    "estimated_seconds",
     "sea_at_rest",
     "simulate",
     "simulate_many",

@@ -10,41 +10,61 @@ from simulator.domain import (
     DischargeBoundary,
     Domain,
     Faces,
+    Indices,
     LevelBoundary,
+    Mesh,
     Outfall,
     Trigger,
     Weir,
 )
 from simulator.forcing import Forcing
-from simulator.subgrid import Array, build_subgrid, in_blocks
+from simulator.subgrid import Array, in_blocks
+
+MESH_VERSION = 1
+"""Goes up when a mesh gives another flood, so that its stored floods are run again."""
 
 
 def coarsen(
-    domain: Domain, forcing: Forcing, factor: int, *, subgrid: bool = True
+    domain: Domain,
+    forcing: Forcing,
+    factor: int,
+    *,
+    subgrid: bool = True,
+    widths: Indices | None = None,
 ) -> tuple[Domain, Forcing]:
     """A domain and its event on cells `factor` times as wide, from the same corner.
 
-    Subgrid tables keep the fine terrain's storage and channels. Without them a cell is flat, at
-    the mean height. Walls move to the nearest large faces, and are lost if they part no centres.
+    With `subgrid`, each cell is computed as the separate basins of the fine ground in it. Ridges
+    hold water, hollows keep their rain, walls and structures stay where they were, and floods
+    have fine maps too. Without it a cell is flat, at the mean height, and walls move to the
+    nearest large faces or are lost if they part no centres.
 
     Args:
         domain: On the fine grid, without subgrid tables.
         forcing: An event on that grid, without an initial state.
         factor: A whole number over 1.
-        subgrid: Whether to build subgrid tables.
+        subgrid: Whether to keep the fine ground.
+        widths: To refine subgrid cells: for each fine cell the width of its block, in fine cells,
+            as `choose_widths` gives it. Blocks start at multiples of their width.
     """
-    if domain.subgrid or forcing.initial_state or factor < 2 or factor != int(factor):
+    if domain.subgrid or domain.mesh or forcing.initial_state or factor < 2 or factor % 1:
         raise ValueError("coarsening needs a whole factor over 1, no subgrid tables and no state")
+    if widths is not None and not (subgrid and widths.shape == domain.bed_m.shape and widths.all()):
+        raise ValueError("widths need subgrid, and must be a fine map of whole numbers from 1")
     coarsener = _Coarsener(domain, int(factor))
-    return coarsener.domain(subgrid), replace(
-        forcing,
-        initial_level_m=coarsener.at_lowest(forcing.initial_level_m),
-        initial_flow_m2_s=None,
-        rain_columns=coarsener.at_lowest(forcing.rain_columns),
-    )
+    columns = coarsener.at_lowest(forcing.rain_columns)
+    forcing = replace(forcing, initial_flow_m2_s=None, rain_columns=columns)
+    if not subgrid:
+        start_m = coarsener.at_lowest(forcing.initial_level_m)
+        return coarsener.flat(), replace(forcing, initial_level_m=start_m)
+    coarse = coarsener.outline()
+    mesh = Mesh(version=MESH_VERSION, factor=int(factor), fine=domain, coarse=coarse, widths=widths)
+    return replace(coarse, mesh=mesh), forcing  # whose initial levels stay on the fine grid
 
 
 class _Coarsener:
+    """Moves the parts of a fine domain to the large cells that they lie in."""
+
     def __init__(self, fine: Domain, factor: int) -> None:
         self._fine, self._factor, self._fine_shape = fine, factor, fine.bed_m.shape
         self._bed_m = np.where(fine.computed, fine.bed_m, np.nan)
@@ -73,23 +93,36 @@ class _Coarsener:
         row, column = np.divmod(cells, self._fine_shape[1])
         return row // self._factor * self._shape[1] + column // self._factor
 
-    def domain(self, subgrid: bool) -> Domain:
+    def flat(self) -> Domain:
+        weirs = tuple(map(self._weir, self._fine.weirs))
+        return self._domain(self._mean(self._bed_m), self._boundaries(), weirs)
+
+    def outline(self) -> Domain:
+        """A domain that only shows a mesh, so its boundaries and walls may share faces."""
+        edges, weirs = (map(self._line, one) for one in (self._fine.boundaries, self._fine.weirs))
+        watching = (replace(weir, trigger=self._trigger(weir.trigger)) for weir in weirs)
+        return self._domain(self.at_lowest(self._bed_m), tuple(edges), tuple(watching))
+
+    def _line(self, line: Any) -> Any:
+        cells, sides = self._cell(line.faces.cells), line.faces.sides
+        kept = np.unique(4 * cells + sides, return_index=True)[1]
+        return replace(_per_face(line, kept), faces=Faces(cells[kept], sides[kept]))
+
+    def _domain(
+        self, bed_m: Array, boundaries: tuple[Boundary, ...], weirs: tuple[Weir, ...]
+    ) -> Domain:
         fine, soil = self._fine, self._fine.infiltration
-        bed_m, tables = self._mean(self._bed_m), None
-        if subgrid:
-            bed_m, tables = build_subgrid(self._bed_m, fine.manning, self._factor)
         if soil:
             soil = replace(soil, **{name: self._mean(one) for name, one in vars(soil).items()})
         return replace(
             fine,
             bed_m=bed_m,
-            subgrid=tables,
             cell_size_m=(fine.cell_size_m[0] * self._factor, fine.cell_size_m[1] * self._factor),
             manning=self._mean(fine.manning),
             rim=None,
-            boundaries=self._boundaries(),
+            boundaries=boundaries,
             sources=tuple(replace(one, cells=self._cell(one.cells)) for one in fine.sources),
-            weirs=tuple(map(self._weir, fine.weirs)),
+            weirs=weirs,
             links=tuple(map(self._link, fine.links)),
             infiltration=soil,
             drainage_m_s=self._mean(fine.drainage_m_s),
@@ -114,16 +147,16 @@ class _Coarsener:
         inflow = np.array([isinstance(edge, DischargeBoundary) for edge in edges])[owner]
         order = np.lexsort((sill_m, ~inflow))
         order = order[((beyond < 0) | ~self._active.flat[beyond])[order]]
-        chosen = order[np.unique((4 * faces.cells + faces.sides)[order], return_index=True)[1]]
+        keys = 4 * faces.cells + faces.sides
+        chosen = order[np.unique(keys[order], return_index=True)[1]]
         result = []
         for k, edge in enumerate(edges):
             own = chosen[owner[chosen] == k]
             if not len(own):
                 raise ValueError(f"boundary {k + 1} is too short for cells this large")
             edge = _per_face(edge, place[own]) if isinstance(edge, LevelBoundary) else edge
-            result.append(
-                replace(edge, faces=Faces(faces.cells[own], faces.sides[own], sill_m[own]))
-            )
+            kept = Faces(faces.cells[own], faces.sides[own], sill_m[own])
+            result.append(replace(edge, faces=kept))
         return tuple(result)
 
     def _weir(self, weir: Weir) -> Weir:

@@ -60,9 +60,10 @@ def _single(value: Any) -> Any:
 
 
 @cache
-def source_digest() -> str:
+def source_digest(scheme: str = "network") -> str:
     """Names cached code, since numba would notice a change to the outermost function only."""
     folder = Path(__file__).parent
     paths = [*sorted(folder.glob("kernels/*.py")), *sorted(folder.glob("cpu/*.py"))]
+    paths = [path for path in paths if path.stem != "network" or scheme == "network"]
     paths += [folder / "compiler.py", folder / "schemes.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -231,6 +231,28 @@ class Subgrid:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Mesh:
+    """Square blocks of fine cells. Each is computed as the separate basins of its ground."""
+
+    version: int
+    """Of the method. It is part of the key of a stored flood."""
+    factor: int = 1
+    """How many fine cells wide a cell of the domain is."""
+    fine: "Domain | None" = None
+    """What the domain was coarsened from; None if it is on the fine grid itself."""
+    coarse: "Domain | None" = None
+    """The domain as it was made from `fine`, which shows what was changed since."""
+    widths: NDArray[np.integer] | None = None
+    """For each fine cell, the width of its block in fine cells; by default `factor`."""
+
+    def blocks(self, shape: tuple[int, ...]) -> tuple[Indices, Indices]:
+        """For a fine grid of `shape`, each cell's block, named by its first cell, and its width."""
+        widths = np.full(shape, self.factor) if self.widths is None else self.widths
+        row, column = np.indices(shape)
+        return (row - row % widths) * shape[1] + column - column % widths, widths
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Domain:
     """Terrain, boundaries and structures. Outer faces without a boundary are walls."""
 
@@ -268,6 +290,8 @@ class Domain:
     """Inertial scheme: advect momentum where the flow is fast, or it would be unstable there."""
     absorbing: bool = True
     """Level boundaries let waves out, and start from the water inside. Otherwise they reflect."""
+    mesh: Mesh | None = None
+    """Runs the fine ground as a network of basins. `coarsen` makes one."""
 
     def __post_init__(self) -> None:
         if np.ndim(self.bed_m) != 2 or np.isinf(self.bed_m).any() or not self.computed.any():

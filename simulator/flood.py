@@ -81,6 +81,10 @@ class Flood:
     """For `Forcing.initial_state`, to go on from the end."""
     notes: tuple[str, ...] = ()
     """What makes this flood doubtful, in sentences."""
+    fine_peak_depth_m: Map | None = None
+    """For a domain whose mesh has a fine terrain: the peak depth on that."""
+    fine_final_depth_m: Map | None = None
+    """Likewise, the final depth."""
 
     @property
     def volume_error(self) -> float:

@@ -37,13 +37,18 @@ class Frame:
         inner = plane[_PAD_ROWS * self.width : (_PAD_ROWS + rows) * self.width]
         return inner.reshape(rows, self.width)[:, :columns]
 
+    @staticmethod
+    def checked(computed: NDArray[np.bool_], cells: ArrayLike, what: str) -> NDArray[np.int64]:
+        """`cells` as an array, if all of them are computed."""
+        flat = np.asarray(cells, dtype=np.int64)
+        inside = ((flat >= 0) & (flat < computed.size)).all()
+        if not inside or not computed.flat[flat].all():
+            raise ValueError(f"{what} lies outside the computed cells")
+        return flat
+
     def index(self, cells: ArrayLike, what: str) -> NDArray[np.int64]:
         """Where cells lie in a plane. Kernels check no bounds, so every index passes here."""
-        flat = np.asarray(cells, dtype=np.int64)
-        inside = ((flat >= 0) & (flat < self.computed.size)).all()
-        if not inside or not self.computed.flat[flat].all():
-            raise ValueError(f"{what} lies outside the computed cells")
-        row, column = np.divmod(flat, self.shape[1])
+        row, column = np.divmod(self.checked(self.computed, cells, what), self.shape[1])
         return (row + _PAD_ROWS) * self.width + column
 
     def cell(self, index: int) -> int:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from simulator.arrays import Floats
 from simulator.domain import Domain, Faces, LevelBoundary, Side, Weir
+from simulator.network.meshing import fine_domain
 
 _NUDGE = np.array([1.3e-7, 0.7e-7])
 """Keeps a line off the cell centres, so that it passes each on one side and leaves no gap."""
@@ -78,9 +79,13 @@ def edge_faces(active: NDArray[np.bool_], side: Side) -> Faces:
 
 
 def sea_at_rest(domain: Domain, level_m: float) -> Floats:
-    """A map of `level_m` where it reaches from the level boundaries of `domain`, else NaN."""
+    """A map of `level_m` where it reaches from the level boundaries of `domain`, else NaN.
+
+    Under a mesh it is on the fine grid, as the initial levels of such a domain may be.
+    """
     from scipy.ndimage import label
 
+    domain = fine_domain(domain)
     rows, columns = shape = domain.bed_m.shape
     # Cells lie at the odd places of a grid twice as fine, with their faces in between.
     passable = np.zeros((2 * rows + 1, 2 * columns + 1), bool)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from simulator.compiler import Kernel
-from simulator.kernels import edges, godunov, godunov_edges, inertial, rounds, subgrid
+from simulator.kernels import edges, godunov, godunov_edges, inertial, network, rounds, subgrid
 from simulator.kernels.layout import (
     CELL_FRICTION,
     COVER,
@@ -85,6 +85,21 @@ SUBGRID = Scheme(
     ground_planes=COVER + 1,
     stage_plane=subgrid.STAGE,
     swaps=_swaps(subgrid, "add_water load_stage stiffness cover face_head face_section face_step"),
+)
+NETWORK = Scheme(
+    "network",
+    network.PLANES,
+    ground_planes=network.GROUND_PLANES,
+    stage_plane=subgrid.STAGE,
+    smooths=False,
+    step_passes=(EDGE_FACES, COLUMN_FACES, UPDATE),
+    swaps=_swaps(subgrid, "load_stage cover")
+    | _swaps(network, "advance_face advance_cell add_water stiffness cell_velocity")
+    | {
+        edges.advance_edge: network.advance_edge,
+        edges.share_discharge: network.share_discharge,
+        rounds.cell_stride: network.cell_stride,
+    },
 )
 GODUNOV = Scheme(
     "godunov",

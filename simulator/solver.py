@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, Protocol
@@ -10,12 +11,13 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.domain import Domain
-from simulator.flood import Flood, Snapshot
+from simulator.flood import Flood, Snapshot, UnstableError
 from simulator.forcing import Forcing
 from simulator.kernels.layout import BLOCK, CHANGING, LONG_ROUND, STEP_GROWTH, Arrays
+from simulator.network.running import Network
 from simulator.open_boundaries import spun_up
 from simulator.packing import pack_domain, pack_event
-from simulator.schemes import Scheme, choose_scheme
+from simulator.schemes import NETWORK, Scheme, choose_scheme
 from simulator.unpacking import read_flood, read_snapshot, stores
 
 _CELL_STEPS_PER_CALL = 100_000_000
@@ -111,13 +113,20 @@ class _Solver:
         if device not in ("cpu", "cuda") or threads < 1:
             raise ValueError("device must be 'cpu' or 'cuda', and threads at least 1")
         self._domain, self._threads, self._recording = domain, threads, recording
-        self._scheme: Scheme = choose_scheme(scheme or domain.scheme, bool(domain.subgrid))
+        self._scheme: Scheme = choose_scheme(
+            scheme or domain.scheme, bool(domain.subgrid or domain.mesh)
+        )
         self._on_gpu = device == "cuda"
         if self._on_gpu:
             from simulator.cuda import require_gpu
 
             require_gpu()
-        self._shared = pack_domain(domain, self._scheme, recording.wet_depth_m)
+        self._network = Network(domain) if domain.mesh else None
+        if self._network:
+            self._domain, self._scheme = self._network.packer.domain, NETWORK
+            self._shared = self._network.packer.shared(recording.wet_depth_m)
+        else:
+            self._shared = pack_domain(domain, self._scheme, recording.wet_depth_m)
         self._rounds = _CELL_STEPS_PER_CALL // (len(self._shared["blocks"]) * BLOCK * LONG_ROUND)
 
     def batches(self, forcings: Sequence[Forcing]) -> Iterator[Sequence[Forcing]]:
@@ -138,18 +147,8 @@ class _Solver:
         progress: Progress | None,
         on_snapshot: Callable[[Snapshot], None] | None = None,
     ) -> list[Flood]:
-        domain, scheme, interval_s = self._domain, self._scheme, self._recording.gauge_interval_s
-        forcings, notes = zip(*(spun_up(domain, one) for one in forcings), strict=True)
-        runs = [
-            pack_event(
-                self._shared,
-                domain,
-                scheme,
-                one,
-                _times(one.duration_s, interval_s or one.duration_s / 1000),
-            )
-            for one in forcings
-        ]
+        domain, scheme, network = self._domain, self._scheme, self._network
+        runs, notes = zip(*map(self._pack, forcings), strict=True)
         before = [stores(run, domain) for run in runs]
         engine, started = self._engine(runs), time.perf_counter()
         if on_snapshot:
@@ -158,10 +157,22 @@ class _Solver:
                 on_snapshot(self._snapshot(engine, runs[0], time_s, progress))
         self._advance(engine, runs, progress)
         seconds = (time.perf_counter() - started) / len(runs)
-        return [
-            read_flood(run, domain, scheme, start, seconds, own)
-            for run, start, own in zip(runs, before, notes, strict=True)
-        ]
+        with self._errors_placed():
+            floods = [
+                read_flood(run, domain, scheme, start, seconds, own)
+                for run, start, own in zip(runs, before, notes, strict=True)
+            ]
+        return list(map(network.flood, floods, runs)) if network else floods
+
+    def _pack(self, forcing: Forcing) -> tuple[Arrays, tuple[str, ...]]:
+        """A run of the event, and notes on its start."""
+        interval_s = self._recording.gauge_interval_s or forcing.duration_s / 1000
+        times_s = _times(forcing.duration_s, interval_s)
+        if network := self._network:
+            forcing, notes = spun_up(network.fine, network.on_fine(forcing))
+            return network.packer.event(self._shared, forcing, times_s), notes
+        forcing, notes = spun_up(self._domain, forcing)
+        return pack_event(self._shared, self._domain, self._scheme, forcing, times_s), notes
 
     def _engine(self, runs: Sequence[Arrays]) -> _Engine:
         if self._on_gpu:
@@ -202,4 +213,16 @@ class _Solver:
         copy = run._replace(**{name: getattr(run, name).copy() for name in CHANGING})
         copy.clock["stop"] = stop_s
         self._advance(self._engine([copy]), [copy], None)
-        return read_snapshot(copy, self._domain, self._scheme)
+        with self._errors_placed():
+            snapshot = read_snapshot(copy, self._domain, self._scheme)
+        return self._network.snapshot(snapshot, copy) if self._network else snapshot
+
+    @contextmanager
+    def _errors_placed(self) -> Iterator[None]:
+        """Name the cell of the user's domain, not that of a network's stand-in."""
+        try:
+            yield
+        except UnstableError as error:
+            if self._network is None:
+                raise
+            raise UnstableError(error.time_s, self._network.cell(error.cell)) from None

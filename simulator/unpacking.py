@@ -76,8 +76,8 @@ def read_flood(
         raise _unstable(run, frame)
     return Flood(
         scheme="godunov" if scheme is GODUNOV else "inertial",
-        peak_depth_m=_with_rim(frame.view(run.water[layout.PEAK]), domain),
-        final_depth_m=_with_rim(frame.view(run.water[scheme.stage_plane]), domain),
+        peak_depth_m=with_rim(frame.view(run.water[layout.PEAK]), domain),
+        final_depth_m=with_rim(frame.view(run.water[scheme.stage_plane]), domain),
         peak_speed_m_s=frame.view(run.water[layout.PEAK_SPEED]),
         arrival_s=frame.view(run.water[layout.ARRIVAL]),
         wet_duration_s=frame.view(run.water[layout.WET_TIME]),
@@ -105,11 +105,11 @@ def read_snapshot(run: Arrays, domain: Domain, scheme: Scheme) -> Snapshot:
             on_faces = velocity / np.maximum(np.maximum(depth_m, np.roll(depth_m, back)), 1e-6)
             velocity = (on_faces + np.roll(on_faces, -back)) / 2
         velocities.append(frame.view(np.where(depth_m > domain.dry_depth_m, velocity, 0)))
-    stage_m = _with_rim(frame.view(run.water[scheme.stage_plane]), domain)
+    stage_m = with_rim(frame.view(run.water[scheme.stage_plane]), domain)
     return Snapshot(float(clock["time"] - clock["start"]), stage_m, np.stack(velocities))
 
 
-def _with_rim(depth_m: Map, domain: Domain) -> Map:
+def with_rim(depth_m: Map, domain: Domain) -> Map:
     """Give the rim cells of a level boundary the level of the water next to them."""
     if domain.rim is None:
         return depth_m

@@ -101,7 +101,7 @@ def _write_maps(
     depth_m = np.nan_to_num(level_m - model.map_bed_m.astype(np.float32)).clip(0)
     median_m, flooded = np.median(depth_m, axis=0), depth_m > WARNING_DEPTH_M
     arrival_s = np.min([flood.arrival_s for flood in floods], axis=0)
-    final_m = np.median([model.map_depths(flood.final_depth_m) for flood in floods], axis=0)
+    final_m = np.median([model.depth_maps(flood)[1] for flood in floods], axis=0)
     fine = {
         "final_depth": (final_m, "m", "depth"),
         "peak_level": (np.where(median_m > 0, model.map_bed_m + median_m, np.nan), "m", "level"),

@@ -18,6 +18,7 @@ from floodmark.model.initial_level import storm_start_m
 from floodmark.model.placing import Placer
 from floodmark.progress import duration_text
 from simulator import Domain, Flood, Forcing, Recording, Series, Snapshot
+from simulator.network.meshing import fine_domain, fine_forcing
 
 M_S_PER_MM_H = 1 / 3.6e6
 _THINNEST_MAPPED_M = 0.001
@@ -74,8 +75,8 @@ class FloodModel:
     """What a run records."""
     terrain: FineTerrain | None = None
     """The ground under subgrid cells, if known."""
-    warnings: tuple[str, ...] = ()
-    """Those of the notes that put its floods in doubt."""
+    seconds_per_flood: float | None = None
+    """The budget from which its cells were chosen, if they were."""
 
     @property
     def map_grid(self) -> RasterGrid:
@@ -103,6 +104,7 @@ class FloodModel:
         drains = "tide-locked street drainage" if domain.outfall else "street drainage"
         holds += [drains] if domain.drainage_m_s is not None else []
         holds += ["subgrid tables"] if domain.subgrid else []
+        holds += [self._blocks_text()] if domain.mesh else []
         return [
             f"{columns:,} by {rows:,} cells of {width_m:.4g} by {height_m:.4g} m, "
             f"{self.active_cells:,} active, in {self.grid.crs.name}",
@@ -111,6 +113,16 @@ class FloodModel:
             f"{domain.scheme} scheme; {', '.join(holds) or 'walls all round'}",
             f"its own event lasts {duration_text(self.forcing.duration_s)}",
         ]
+
+    def _blocks_text(self) -> str:
+        assert self.domain.mesh
+        mesh, fine = self.domain.mesh, fine_domain(self.domain)
+        blocks, widths = (one[fine.computed] for one in mesh.blocks(fine.bed_m.shape))
+        sizes = (
+            f"{len(np.unique(blocks[widths == one])):,} of {one * fine.cell_size_m[0]:.4g} m"
+            for one in np.unique(widths)
+        )
+        return f"{'subgrid basins in' if mesh.fine else 'a quadtree of'} blocks: {', '.join(sizes)}"
 
     def storm_forcing(
         self,
@@ -144,8 +156,8 @@ class FloodModel:
             level = Series.constant(own.level_m.mean(own.duration_s), duration_s)
             if level_m is not None:
                 level = Series(times, np.outer(np.asarray(level_m), np.ones(domain.level_columns)))
-            inland_m = None if self.only_sea_at_start else initial_m
-            initial_m = storm_start_m(domain, float(level.values[0].mean()), inland_m)
+            inland_m = None if self.only_sea_at_start else fine_forcing(domain, own).initial_level_m
+            initial_m = storm_start_m(fine_domain(domain), float(level.values[0].mean()), inland_m)
         if own.discharge_m3_s:
             typical = own.discharge_m3_s.mean(own.duration_s)
             discharge = Series.constant(typical, duration_s)
@@ -210,8 +222,9 @@ class FloodModel:
         self, scheme: str | None, device: str, threads: int, progress: Any
     ) -> Iterator[dict[str, Any]]:
         """Yield the solver's options, and put its errors in the user's terms."""
-        if self.domain.subgrid and (scheme or self.domain.scheme) == "godunov":
-            cause = "the godunov scheme cannot use subgrid tables"
+        tables = self.domain.subgrid or self.domain.mesh
+        if tables and (scheme or self.domain.scheme) == "godunov":
+            cause = "the godunov scheme cannot use subgrid tables or a quadtree"
             raise InputError(self.path, cause, "Use the inertial scheme, or the fine terrain")
         try:
             yield {
@@ -233,7 +246,16 @@ class FloodModel:
 
     def peak_map(self, flood: Flood) -> Depths:
         """The highest water level of `flood` on `map_grid`, NaN where the ground stayed dry."""
+        if flood.fine_peak_depth_m is not None and (fine := self.fine):
+            return fine.map_levels(fine.domain.bed_m + flood.fine_peak_depth_m)
         return self.map_levels(self.domain.bed_m + flood.peak_depth_m)
+
+    def depth_maps(self, flood: Flood) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+        """The peak and the final depth of `flood` on `map_grid`, however thin."""
+        peak_m, final_m = flood.fine_peak_depth_m, flood.fine_final_depth_m
+        if peak_m is not None and final_m is not None and (fine := self.fine):
+            return fine.map_depths(peak_m), fine.map_depths(final_m)
+        return self.map_depths(flood.peak_depth_m), self.map_depths(flood.final_depth_m)
 
     def map_levels(self, level_m: NDArray[np.floating]) -> Depths:
         """`level_m` on `grid` as levels on `map_grid`, NaN where the ground is dry."""
@@ -252,27 +274,78 @@ class FloodModel:
         return np.maximum(np.nan_to_num(level_m, nan=-np.inf) - self.terrain.bed_m, 0)
 
     def coarsened(self, factor: int, *, subgrid: bool | None = None) -> "FloodModel":
-        """A copy on cells `factor` times as wide, whose levels are mapped on the same ground.
+        """A copy on larger cells, whose levels are mapped on the same ground.
 
-        With the inertial scheme it has subgrid tables, unless `subgrid` is False.
+        Args:
+            factor: How many times as wide its cells are.
+            subgrid: Whether they keep the fine ground; by default, if the scheme is inertial.
         """
-        tables = self.domain.scheme == "inertial" if subgrid is None else subgrid
+        if (fine := self.fine) and self.domain.mesh:
+            return fine.coarsened(factor * self.domain.mesh.factor, subgrid=subgrid)
+        if self.domain.scheme == "inertial" if subgrid is None else subgrid:
+            return self._on(factor)
+        model = self._on(factor, subgrid=False)
+        pairs = zip(self.domain.weirs, model.domain.weirs, strict=True)
+        if lost := sum(len(fine.faces) > 0 == len(coarse.faces) for fine, coarse in pairs):
+            note = f"Walls too short for cells {factor} times as wide were left out: {lost}."
+            return replace(model, notes=(*self.notes, note))
+        return model
+
+    def refined(
+        self, seconds: float, *, duration_s: float | None = None, sites: ArrayLike = ()
+    ) -> "FloodModel":
+        """A copy whose cells are as small as a budget allows, and smallest where it matters.
+
+        Args:
+            seconds: About how much CPU time a flood may take.
+            duration_s: The length of a flood; by default that of the model's own event.
+            sites: Flat indices of the cells of `map_grid` that hold buildings.
+        """
+        fine = replace(self.fine or self, seconds_per_flood=seconds)
+        if fine.domain.subgrid or fine.domain.mesh:
+            cause = "its cells were chosen when its tables or its quadtree were made"
+            raise InputError(self.path, cause, "Give no time per flood, or use a model.toml")
+        duration_s = duration_s or self.forcing.duration_s
+        widths = simulator.choose_widths(fine.domain, duration_s, seconds, sites)
+        return fine if widths is None else fine._on(int(widths.min()), widths=widths)
+
+    @property
+    def fine(self) -> "FloodModel | None":
+        """The model on the terrain's own cells, if this one has subgrid basins."""
+        mesh = self.domain.mesh
+        if mesh is None or mesh.fine is None:
+            return None
+        grid = replace(self.grid.scaled(1 / mesh.factor), shape=mesh.fine.bed_m.shape)
+        same = self.map_grid.shape == grid.shape
+        grid = self.map_grid if same else grid
+        return replace(
+            self,
+            grid=grid,
+            domain=fine_domain(self.domain),
+            forcing=fine_forcing(self.domain, self.forcing),
+            terrain=None if same else FineTerrain.under(grid, self.map_grid, self.map_bed_m),
+        )
+
+    def changed(self, change: Callable[["FloodModel"], "FloodModel"]) -> "FloodModel":
+        """A copy with `change` made on the terrain's own cells, so that nothing is moved."""
+        if (fine := self.fine) is None or self.domain.mesh is None:
+            return change(self)
+        return change(fine)._on(self.domain.mesh.factor, widths=self.domain.mesh.widths)
+
+    def _on(self, factor: int, **options: Any) -> "FloodModel":
         try:
-            domain, forcing = simulator.coarsen(self.domain, self.forcing, factor, subgrid=tables)
+            domain, forcing = simulator.coarsen(self.domain, self.forcing, factor, **options)
         except ValueError as error:
             cause = f"it cannot be put on cells {factor} times as wide: {error}"
             raise InputError(self.path, cause, "Use another factor, or none") from None
-        grid, notes = self.grid.scaled(factor), self.notes
-        pairs = zip(self.domain.weirs, domain.weirs, strict=True)
-        if lost := sum(len(fine.faces) > 0 == len(coarse.faces) for fine, coarse in pairs):
-            notes += (f"Walls too short for cells {factor} times as wide were left out: {lost}.",)
+        grid = self.grid.scaled(factor)
         terrain = FineTerrain.under(grid, self.map_grid, self.map_bed_m)
-        return replace(
-            self, grid=grid, domain=domain, forcing=forcing, terrain=terrain, notes=notes
-        )
+        return replace(self, grid=grid, domain=domain, forcing=forcing, terrain=terrain)
 
     def with_wall(self, xy: ArrayLike, crest_m: ArrayLike) -> "FloodModel":
         """A copy with a wall along the (points, 2) line `xy`, overtopped at `crest_m`."""
+        if self.fine:
+            return self.changed(lambda fine: fine.with_wall(xy, crest_m))
         weir = self._placer().weir(xy, crest_m, "the wall")
         return self._with(weirs=(*self.domain.weirs, weir))
 
@@ -286,6 +359,8 @@ class FloodModel:
             outlet_xy: Where it delivers; None sends the water out of the model.
             capacity_m3_s: The most that it lifts.
         """
+        if self.fine:
+            return self.changed(lambda fine: fine.with_pump(intake_xy, outlet_xy, capacity_m3_s))
         placer = self._placer()
         outlet = None if outlet_xy is None else placer.cell(outlet_xy, "the pump's outlet")
         pump = simulator.Pump(placer.cell(intake_xy, "the pump's intake"), outlet, capacity_m3_s)

@@ -48,7 +48,7 @@ class SolverSimulator:
         domain, forcing = self.model.domain, self.forcing(job.storm)
         if self.physics == FIRST_PHYSICS or not store.has_first_floods():
             return None, None
-        if domain.subgrid:  # whose tables have changed, and the key with them
+        if domain.subgrid or domain.mesh:  # whose tables have changed, and the key with them
             return None, "its subgrid tables let water through levees and misplaced the rain"
         then = _sea_alone(domain, forcing)
         run = store.get(digest(self.identity, then, *job.storm.trigger_levels_m))

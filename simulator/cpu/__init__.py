@@ -154,7 +154,7 @@ def _compiled(scheme: Scheme) -> Any:
         one: singly.compile(one) for one, items in schemes.PASSES if items != schemes.CELLS
     }
     work = Compiler(inner, {**lanes.WHOLE_BLOCK, **scheme.swaps, **sparse}).copy(_work)
-    work.__qualname__ = f"{scheme.name}_{source_digest()}"
+    work.__qualname__ = f"{scheme.name}_{source_digest(scheme.name)}"
     return njit(work, nogil=True, cache=True, **_OPTIONS)
 
 

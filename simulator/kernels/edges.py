@@ -186,11 +186,11 @@ def share_discharges(run: Arrays) -> None:
     for last in range(1, len(run.inflows) + 1):
         column = run.edges[run.inflows[first]].column
         if last == len(run.inflows) or run.edges[run.inflows[last]].column != column:
-            _share_discharge(run, first, last)
+            share_discharge(run, first, last)
             first = last
 
 
-def _share_discharge(run: Arrays, first: int, last: int) -> None:
+def share_discharge(run: Arrays, first: int, last: int) -> None:
     lowest = run.edges[run.inflows[first]].bed
     for k in range(first, last):
         lowest = min(lowest, run.edges[run.inflows[k]].bed)

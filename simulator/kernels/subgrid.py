@@ -39,11 +39,16 @@ def _interval(run: Arrays, table: int, knot: Real, i: int) -> tuple[Real, Real]:
 
 def add_water(run: Arrays, i: int, gain_m: Real) -> Real:
     depth, owed = compensated_add(load(run.water, DEPTH, i), gain_m + load(run.water, OWED, i))
-    per_full = 1.0 / load(run.ground, FULL_DEPTH, i)
-    knot, way, per_gap = _locate(depth * per_full)
-    low, rise = _interval(run, STAGES, knot, i)
     store(run.water, DEPTH, i, depth)
     store(run.water, OWED, i, owed)
+    return fill_to(run, i, depth)
+
+
+def fill_to(run: Arrays, i: int, depth_m: Real) -> Real:
+    """Set a cell's level and stiffness for a volume per area, and return the level."""
+    per_full = 1.0 / load(run.ground, FULL_DEPTH, i)
+    knot, way, per_gap = _locate(depth_m * per_full)
+    low, rise = _interval(run, STAGES, knot, i)
     store(run.water, STAGE, i, low + way * rise)
     store(run.water, STIFFNESS, i, rise * per_gap * per_full)
     return low + way * rise

@@ -7,6 +7,7 @@ import numpy as np
 
 import simulator as sim
 from simulator import Series, Side
+from tests.simulator.tables import on_tables
 
 MM_H = 1 / 3.6e6
 
@@ -65,15 +66,17 @@ def everything(scale):
 
 
 def main(name):
-    domain, forcing = everything(2 if name == "subgrid" else 1)
+    domain, forcing = everything(2 if name in ("subgrid", "network") else 1)
     soils = {
         "inertial": sim.CurveNumber(0.002),
         "godunov": sim.GreenAmpt(10 * MM_H, 0.1, 0.3),
         "subgrid": sim.Horton(60 * MM_H, 5 * MM_H, 1e-3),
+        "network": sim.Horton(60 * MM_H, 5 * MM_H, 1e-3),
     }
-    domain = replace(domain, infiltration=soils[name], scheme=name.replace("subgrid", "inertial"))
-    if name == "subgrid":
-        domain, forcing = sim.coarsen(domain, forcing, 2)
+    scheme = "godunov" if name == "godunov" else "inertial"
+    domain = replace(domain, infiltration=soils[name], scheme=scheme)
+    if coarser := {"subgrid": on_tables, "network": sim.coarsen}.get(name):
+        domain, forcing = coarser(domain, forcing, 2)
     # The simulator is slow, so the CPU does the spin-up. The events differ in all their lengths.
     first = replace(forcing, duration_s=50, initial_state=sim.simulate(domain, forcing).state)
     events = [

@@ -16,7 +16,7 @@ from simulator import schemes
 from simulator.packing import pack_domain, pack_event
 
 
-@pytest.mark.parametrize("name", ["inertial", "godunov", "subgrid"])
+@pytest.mark.parametrize("name", ["inertial", "godunov", "subgrid", "network"])
 def test_cuda_equals_the_cpu_for_every_source_and_boundary(name):
     here = Path(__file__).parent
     environment = os.environ | {"NUMBA_ENABLE_CUDASIM": "1", "PYTHONPATH": str(here.parent.parent)}
@@ -27,7 +27,9 @@ def test_cuda_equals_the_cpu_for_every_source_and_boundary(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "scheme", [schemes.INERTIAL, schemes.GODUNOV, schemes.SUBGRID], ids=lambda one: one.name
+    "scheme",
+    [schemes.INERTIAL, schemes.GODUNOV, schemes.SUBGRID, schemes.NETWORK],
+    ids=lambda one: one.name,
 )
 def test_kernels_compile_to_ptx_in_single_precision_without_spills(scheme, tmp_path, monkeypatch):
     try:

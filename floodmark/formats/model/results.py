@@ -38,8 +38,8 @@ def write_flood(out: Path, model: FloodModel, flood: Flood, run: dict[str, Any])
 
     tags = {"depth_map": "peak_depth.tif"} | ({"datum": model.datum} if model.datum else {})
     write_raster(out / "peak_level.tif", model.peak_map(flood), model.map_grid, unit="m", tags=tags)
-    for name, depth_m in (("peak_depth", flood.peak_depth_m), ("final_depth", flood.final_depth_m)):
-        depths_m, tags = model.map_depths(depth_m), {"quantity": "depth"}
+    for name, depths_m in zip(("peak_depth", "final_depth"), model.depth_maps(flood), strict=True):
+        tags = {"quantity": "depth"}
         write_raster(out / f"{name}.tif", depths_m, model.map_grid, unit="m", tags=tags)
     for name, values, unit in (
         ("peak_speed", flood.peak_speed_m_s, "m/s"),
