@@ -19,6 +19,7 @@ from floodmark.report import Findings, write_report
 from floodmark.review import review
 from floodmark.runs.function import Function
 from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_asked
+from floodmark.study.catalogue_notes import with_change_noted
 from floodmark.study.check import check_study
 from floodmark.study.inputs import Inputs, read_inputs
 from floodmark.study.logbook import Logbook, open_logbook
@@ -72,6 +73,7 @@ def run(
     folder = Path(out)
     inputs = read_inputs(Path(study), seed, quiet=quiet)
     agenda, observed = _read_rest(inputs, folder)
+    inputs = with_change_noted(inputs, folder, quiet)
     chosen = choose_simulator(inputs, simulator, simulator_id)
     with (
         open_study(

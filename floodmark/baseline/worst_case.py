@@ -14,6 +14,7 @@ import surrogate
 from floodmark.baseline.response_surface import ScenarioGrid, area_and_volume, average_annual_loss
 from floodmark.errors import InputError, listing
 from floodmark.events import EventSet
+from floodmark.events.cloudbursts import peaks_given_totals
 from floodmark.formats.folder import publishing, require_free
 from floodmark.formats.memory import require_memory
 from floodmark.formats.money import money_text
@@ -106,6 +107,10 @@ def run_surface(
     contours = _contours(inputs.events, definition)
     grid = _grid(inputs.events, pd.concat(contours.values()))
     scenarios = grid.table().assign(**_held(inputs.events, grid))
+    if _has_bursts(inputs.events):
+        scenarios["rain_mm_h"] = peaks_given_totals(
+            inputs.events.catalogue, inputs.events.weights, scenarios["rain_mm"]
+        )
     cells = model.map_bed_m.size
     needed = 4 * cells * (len(scenarios) + 2 * _CONTOUR_EVENTS)
     require_memory(needed, inputs.path, f"{len(scenarios)} maps", "Use a coarser model")
@@ -177,8 +182,14 @@ def _grid(events: EventSet, on_contours: pd.DataFrame) -> ScenarioGrid:
 
 def _held(events: EventSet, grid: ScenarioGrid) -> Mapping[str, float]:
     """The drivers that are no axis: at their medians, with breaches open and barriers sound."""
-    held = events.likely()[[name for name in events.drivers if name not in grid.levels]].median()
+    varied = {*grid.levels, *["rain_mm_h"] * _has_bursts(events)}
+    held = events.likely()[[name for name in events.drivers if name not in varied]].median()
     return {**held, **events.model.held}
+
+
+def _has_bursts(events: EventSet) -> bool:
+    """Whether the wettest hour is a driver beside the total, which it must then follow."""
+    return {"rain_mm", "rain_mm_h"} <= set(events.drivers)
 
 
 def _measure(study: Study, level_m: np.ndarray) -> tuple[list[float], np.ndarray]:

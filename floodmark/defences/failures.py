@@ -38,6 +38,11 @@ class Fragility:
         """Scenario studies take breaches as certain: this one opens as early as it can."""
         return float(self.level_m[0])
 
+    @property
+    def intact_state(self) -> float:
+        """The strongest wall that the curve allows."""
+        return float(self.draw(np.ones(1))[0][0])
+
     def draw(self, uniform: Floats) -> tuple[Floats, Floats]:
         """The driver, and the weight of each draw. Beyond the curve's end, the wall holds."""
         beyond = np.maximum(uniform - self.chance[-1], 0) * np.ptp(self.level_m)
@@ -55,7 +60,7 @@ class Unreliable:
     weir: int
     close_above_m: float
     chance: float
-    published_state = 0.0
+    published_state = intact_state = 0.0
 
     def draw(self, uniform: Floats) -> tuple[Floats, Floats]:
         # A rare failure may carry most of the risk, so it gets more events, each weighing less.
@@ -76,11 +81,27 @@ class DefendedModel(EventModel):
     def __init__(self, weather: EventSet, failures: tuple[Failure, ...]) -> None:
         self.weather, self._model, self._failures = weather, weather.model, failures
         self.held = {failure.driver: failure.published_state for failure in failures}
+        self.intact = {failure.driver: failure.intact_state for failure in failures}
 
     def storm(self, shape: StormShape, event: Mapping[str, float]) -> Storm:
+        return self._armed(self._model.storm(shape, self._weather_of(event)), event)
+
+    def recorded_storm(self, shape: StormShape, hour: float, event: Mapping[str, float]) -> Storm:
+        return self._armed(self._model.recorded_storm(shape, hour, self._weather_of(event)), event)
+
+    def _weather_of(self, event: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in event.items() if name not in self.held}
+
+    def _armed(self, storm: Storm, event: Mapping[str, float]) -> Storm:
         levels = tuple((one.weir, one.trigger_m(event[one.driver])) for one in self._failures)
-        weather = {name: value for name, value in event.items() if name not in self.held}
-        return replace(self._model.storm(shape, weather), trigger_levels_m=levels)
+        return replace(storm, trigger_levels_m=levels)
+
+    def redraw(self, seed: int) -> Sample | None:
+        return self._defended(self._model.redraw(seed), seed)
+
+    def uncounted(self) -> tuple[Sample, str] | None:
+        found = self._model.uncounted()
+        return found and ((*_paired(*found[0][:2], self._failures, 0), found[0][2]), found[1])
 
     def resample(self, random: np.random.Generator, seed: int, same_tails: bool) -> Sample | None:
         return self._defended(self._model.resample(random, seed, same_tails), seed)

@@ -1,6 +1,6 @@
 """The variables that describe a storm."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 
@@ -39,6 +39,12 @@ THRESHOLD_KEYS = {
 def default_drivers(hazards: Collection[str]) -> tuple[str, ...]:
     usual = ("surge_m", "rain_mm", "river_m3_s", "tide_m")
     return tuple(name for name in usual if DRIVERS[name].hazard in hazards)
+
+
+def size_drivers(drivers: Sequence[str]) -> list[str]:
+    """The one driver of each hazard that says how large it is. Beside a total, a peak does not."""
+    known = [name for name in drivers if name in DRIVERS and DRIVERS[name].is_size]
+    return [name for name in known if name != "rain_mm_h" or "rain_mm" not in known]
 
 
 def driver_label(name: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.errors import InputError, listing
-from floodmark.events.drivers import DRIVERS
+from floodmark.events.drivers import DRIVERS, size_drivers
 from floodmark.events.evidence import Evidence
 from floodmark.events.forcing import Storm, StormShape
 from floodmark.events.model import EventModel, Sample
@@ -69,7 +69,7 @@ class EventSet:
     @property
     def sizes(self) -> list[str]:
         """The drivers that say how severe a hazard is."""
-        return [name for name in self.drivers if name in DRIVERS and DRIVERS[name].is_size]
+        return size_drivers(self.drivers)
 
     @property
     def weather_only(self) -> "EventSet":
@@ -87,6 +87,34 @@ class EventSet:
             )
         return self.model.storm(self.shape, {name: float(event[name]) for name in self.drivers})
 
+    @property
+    def separation_h(self) -> float:
+        """The least time between two independent peaks."""
+        return self.weather_only.model.separation_h
+
+    def observed_storms(self) -> pd.DataFrame:
+        """`time` and the drivers of each observed storm, on its own day's mean sea level.
+
+        Two of one week may both flood: decluster their damages by `separation_h` before summing.
+        """
+        weather = self.weather_only
+        storms = weather.model.as_it_was(self.shape, self.observed[["time", *weather.drivers]])
+        return storms.assign(**self.model.intact)
+
+    def observed_spans(self) -> np.ndarray:
+        """(spans, 2): the starts and ends of the time observed, in seconds since 1970."""
+        hours = self.weather_only.model.observed_hours
+        starts, ends = np.diff(hours, prepend=-np.inf) > 1, np.diff(hours, append=np.inf) > 1
+        return 3600.0 * np.column_stack([hours[starts], hours[ends] + 1])
+
+    def recorded_storm(self, time: pd.Timestamp | str) -> Storm:
+        """The forcing of the observed storm nearest to `time` (UTC), as its gauges recorded it."""
+        if (storms := self.observed_storms()).empty:
+            raise ValueError("a catalogue of your own has no recorded storms")
+        row = storms.iloc[(storms["time"] - pd.to_datetime(time, utc=True)).abs().argmin()]
+        event = {name: float(row[name]) for name in self.drivers}
+        return self.model.recorded_storm(self.shape, row["time"].timestamp() / 3600, event)
+
     def calm(self) -> Storm | None:
         """An ordinary day's higher tide, with no surge or rain. None for a study with no sea."""
         return self.shape.calm()
@@ -100,7 +128,7 @@ class EventSet:
             count: How many times the rate, tails, margins and copulas are refitted. A user's own
                 catalogue has no record, and yields nothing.
             seed: Draws the years and the catalogues.
-            same_tails: Keep a tail's family where it was chosen for you. Else it becomes a GPD.
+            same_tails: Refit each tail as it was fitted. Else an automatic one is a free GPD.
         """
         random = np.random.default_rng(seed)
         yield from filter(

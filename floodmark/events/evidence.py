@@ -71,12 +71,14 @@ class Evidence:
     def describe(self) -> list[str]:
         history, kinds = self.history, self.kinds
         led = ", ".join(f"{kind.events} led by {kind.name}" for kind in kinds)
+        if ordinary := len(history.events) - sum(kind.events for kind in kinds):
+            led += f", {ordinary} under every threshold"
         return [
             *(record.describe() for record in self.records),
             *(extremes.describe() for extremes in history.extremes),
             *(_dependence_text(*pair, found) for pair, found in self.dependence.items()),
             f"Observed: {len(history.events)} events in {history.years:.1f} years, {history.span}"
-            + (f" ({led})." if len(kinds) > 1 else "."),
+            + (f" ({led})." if len(kinds) > 1 or ordinary else "."),
         ]
 
     def summary(self) -> dict[str, Any]:

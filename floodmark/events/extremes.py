@@ -13,6 +13,7 @@ from floodmark.events.drivers import DRIVERS, THRESHOLD_KEYS
 from floodmark.events.hazards import Hazard
 from floodmark.events.settings import EventSettings
 from floodmark.periods import RETURN_PERIODS_YEARS
+from floodmark.stats.tail_average import TailFit
 from floodmark.stats.tails import MAX_SHAPE, MIN_PEAKS, Tail, fit_tail, return_level_interval
 from floodmark.stats.thresholds import ThresholdChoice, choose_threshold, gpd_fit_p, threshold_sweep
 
@@ -30,6 +31,8 @@ class Extremes:
     choice: ThresholdChoice
     automatic: bool
     tail: Tail
+    fits: tuple[TailFit, ...] = ()
+    """In a complete catalogue, the parts of `tail`: one for each population."""
 
     @property
     def threshold(self) -> float:
@@ -60,6 +63,10 @@ class Extremes:
         periods = periods_years[periods_years * self.per_year >= 1]
         level = self.tail.return_level(periods, self.per_year)
         low, high = return_level_interval(self.values, self.threshold, self.years, periods)
+        # An average leans on higher thresholds too, and its interval must allow what they do.
+        for fit in self.fits if self.tail.family == "averaged" else ():
+            upper = np.median(fit.thresholds)
+            high = np.maximum(high, return_level_interval(fit.peaks, upper, self.years, periods)[1])
         bounds = {"low": np.minimum(low, level), "high": np.maximum(high, level)}
         return pd.DataFrame({"level": level, **bounds}, index=periods)
 
@@ -112,7 +119,7 @@ class Extremes:
                 f"The {label} threshold, {self.text(self.threshold)}, was chosen from the data; "
                 f"set {THRESHOLD_KEYS[self.hazard.driver]} to use another."
             )
-        if not self.choice.fits:
+        if not self.choice.fits and self.tail.family != "averaged":
             notes.append(
                 f"A generalised Pareto tail fits the {label} peaks poorly (p = "
                 f"{self.choice.fit_p:.3f}): look at the threshold and Q-Q plots."
@@ -125,7 +132,7 @@ class Extremes:
             notes.append(
                 f"The largest {label}, {self.text(top)}, has only a {chance:.1%} chance under the "
                 "fitted tail. If storms of another kind, such as hurricanes, cause the worst "
-                "floods, rare damage is understated."
+                "floods, rare damage is understated: see [events.cyclones]."
             )
         return notes
 

@@ -7,8 +7,12 @@ that it starts and ends at zero. High water, and the peak of the river, fall at 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STEP_H = 1 / 6
 _EDGE = math.exp(-4.5)
@@ -21,6 +25,8 @@ DEFAULT_DURATIONS_H = {"rain_duration_h": 24.0, "surge_duration_h": 72.0, "river
 """For when no record shows them."""
 
 _SHORTEST_PULSE_H = 1.0
+_LONGEST_FLANKS_H = 72.0
+_SEA = ("surge_m", "tide_m")
 _RAMP_H = 4.0
 _RIVER_RISE_H, _RIVER_FALL_H = 24.0, 12.0
 
@@ -43,6 +49,14 @@ def pulse(time_h: np.ndarray, duration_h: float) -> np.ndarray:
     return np.maximum(bell - _EDGE, 0) / (1 - _EDGE)
 
 
+def from_rest(time_h: np.ndarray, level_m: np.ndarray, mean_m: float) -> np.ndarray:
+    """The mean plus `level_m`, reached smoothly from a start that is no higher than the mean."""
+    # The model starts as a flat pool. Starting it high would flood land that no tide reaches.
+    ramp = np.sin(np.pi / 2 * np.minimum((time_h - time_h[0]) / _RAMP_H, 1)) ** 2
+    start_m = min(level_m[0], 0.0)
+    return mean_m + start_m + ramp * (level_m - start_m)
+
+
 @dataclass(frozen=True, kw_only=True)
 class StormShape:
     """All that a storm needs besides its drivers."""
@@ -52,6 +66,8 @@ class StormShape:
     mean_sea_level_m: float | None = None
     ordinary_tide_m: float = 0.0
     low_tide_m: float = 0.0
+    tide_range_m: float | None = None
+    """Set where `tide_m` holds a slow level too, which lifts low water with high water."""
     tide_period_h: float = 12.42
     base_flow_m3_s: float = 0.0
     spin_up_h: float = 12.0
@@ -66,6 +82,13 @@ class StormShape:
             rain_mm_h=_rain_mm_h(time_h, event),
             river_m3_s=self._flow_m3_s(time_h, event),
         )
+
+    def peak_level_m(self, events: "pd.DataFrame") -> np.ndarray | None:
+        """The highest sea level of each row of `events`; None where there is no sea."""
+        if self.mean_sea_level_m is None:
+            return None
+        parts = (events[name] if name in events else self.typical[name] for name in _SEA)
+        return np.broadcast_to(self.mean_sea_level_m + np.asarray(sum(parts)), len(events))
 
     def calm(self) -> Storm | None:
         if self.mean_sea_level_m is None:
@@ -92,17 +115,14 @@ class StormShape:
     def _level_m(self, time_h: np.ndarray, event: Mapping[str, float]) -> np.ndarray | None:
         if self.mean_sea_level_m is None:
             return None
-        range_m = max(event["tide_m"] - self.low_tide_m, 0)
+        range_m = self.tide_range_m or max(event["tide_m"] - self.low_tide_m, 0)
         tide_m = event["tide_m"] - range_m * np.sin(np.pi * time_h / self.tide_period_h) ** 2
         surge_m = event["surge_m"]
         # A pulse below zero would leave the neighbouring tides higher than the event's own.
         level_m = tide_m + surge_m * (
             pulse(time_h, event["surge_duration_h"]) if surge_m > 0 else 1
         )
-        # The model starts as a flat pool. Starting it high would flood land that no tide reaches.
-        ramp = np.sin(np.pi / 2 * np.minimum((time_h - time_h[0]) / _RAMP_H, 1)) ** 2
-        start_m = min(level_m[0], 0.0)
-        return self.mean_sea_level_m + start_m + ramp * (level_m - start_m)
+        return from_rest(time_h, level_m, self.mean_sea_level_m)
 
     def _flow_m3_s(self, time_h: np.ndarray, event: Mapping[str, float]) -> np.ndarray | None:
         if "river_m3_s" not in event:
@@ -112,7 +132,15 @@ class StormShape:
         return base + (peak - base) * pulse(time_h, event["river_duration_h"])
 
 
+def _has_burst(event: Mapping[str, float]) -> bool:
+    return "rain_mm" in event and "rain_mm_h" in event
+
+
 def _rain_duration_h(event: Mapping[str, float]) -> float:
+    if _has_burst(event):
+        # The flanks hold what the wettest hour does not.
+        flanks_h = (event["rain_mm"] / max(event["rain_mm_h"], 1e-9) - 1) / PULSE_AREA
+        return 1 + float(np.clip(flanks_h, STEP_H, _LONGEST_FLANKS_H))
     return max(event["rain_duration_h"], _SHORTEST_PULSE_H)
 
 
@@ -125,5 +153,10 @@ def _rain_depth_mm(event: Mapping[str, float]) -> float | None:
 def _rain_mm_h(time_h: np.ndarray, event: Mapping[str, float]) -> np.ndarray | None:
     if not (depth_mm := _rain_depth_mm(event)):
         return None if depth_mm is None else np.zeros(len(time_h))
-    shape = pulse(time_h - event["rain_lag_h"], _rain_duration_h(event))
+    from_peak_h, duration_h = time_h - event["rain_lag_h"], _rain_duration_h(event)
+    if _has_burst(event):
+        # One flat hour, so that the hour's depth and the top rate are both right.
+        shape = pulse(np.maximum(np.abs(from_peak_h) - 0.5, 0) / (duration_h - 1), 1.0)
+    else:
+        shape = pulse(from_peak_h, duration_h)
     return depth_mm * shape / np.trapezoid(shape, time_h)

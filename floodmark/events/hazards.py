@@ -9,11 +9,15 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from floodmark.events.forcing import PULSE_AREA, PULSE_HALF_WIDTH
+from floodmark.events.settings import EventSettings
+from floodmark.events.slow_level import SlowLevel
 from floodmark.records.record import Record
 from floodmark.records.tides import Tides
 from floodmark.stats.declustering import decluster, wet_spells
 
 RAIN_STORM_H = 72
+FINE_RAIN_STEP_H = 3
+"""Rain read less often than this does not show when in a storm it fell, or how hard."""
 _DRY_SPELL_H = 6
 _WET_MM_H = 0.02
 _RAIN_COVERAGE = 0.75
@@ -47,6 +51,16 @@ class Hazard:
         """The moment that goes with another hazard's peak at `hour`."""
         near = self._within(hour, window_h)
         return int(near[self.size[near].argmax()]) if len(near) else None
+
+    @property
+    def severity(self) -> np.ndarray:
+        """What floods the land at each moment. For the sea it is the total level."""
+        return self.size
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The variables that are known at every moment. `measure` gives the others."""
+        return {self.driver: self.size}
 
     def daily(self) -> pd.Series:
         """The largest size on each observed UTC day."""
@@ -88,19 +102,34 @@ class SurgeHazard(Hazard):
 
     tides: Tides
     high_m: np.ndarray = field(repr=False)
+    slow: SlowLevel | None = None
+    """Where the mean level wanders, `high_m` includes its departure from the trend."""
 
     @classmethod
-    def of(cls, record: Record, tides: Tides, higher_high: bool) -> "SurgeHazard":
-        kept = np.isfinite(tides.surge_m) & (tides.higher_high | (not higher_high))
+    def of(
+        cls, record: Record, tides: Tides, settings: EventSettings, slow: SlowLevel | None
+    ) -> "SurgeHazard":
+        kept = np.isfinite(tides.surge_m) & (tides.higher_high | (settings.tides == "all"))
+        # With the tide of the same whole hour, surge and tide add up to the recorded peak.
+        high_m = tides.tide_m[tides.hour - record.first_hour] if settings.complete else tides.high_m
         return cls(
             name="surge",
             driver="surge_m",
             record=record,
             hour=tides.hour[kept].astype(float),
             size=tides.surge_m[kept],
-            high_m=tides.high_m[kept],
+            high_m=(high_m + (slow.anomaly_m if slow else 0))[kept],
+            slow=slow,
             tides=tides,
         )
+
+    @cached_property
+    def severity(self) -> np.ndarray:
+        return self.size + self.high_m
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {"surge_m": self.size, "tide_m": self.high_m}
 
     def observed(self, window_h: float) -> np.ndarray:
         hours = np.arange(self.record.first_hour, self.record.end_hour)
@@ -123,6 +152,11 @@ class SurgeHazard(Hazard):
             "surge_duration_h": duration_h,
         }
 
+    def base_level_m(self, hours: np.ndarray) -> np.ndarray:
+        """The mean sea level at `hours`, from which the tides of that time are measured."""
+        mean_m = self.tides.mean_level_m[hours.astype(int) - self.record.first_hour]
+        return mean_m - (np.interp(hours, self.tides.hour, self.slow.anomaly_m) if self.slow else 0)
+
     @cached_property
     def _cycles(self) -> tuple[np.ndarray, np.ndarray]:
         seen = np.isfinite(self.tides.surge_m)
@@ -135,10 +169,13 @@ class RainHazard(Hazard):
 
     depth_mm: np.ndarray = field(repr=False)
     peak_mm_h: np.ndarray = field(repr=False)
+    spans: np.ndarray = field(repr=False)
+    """(storms, 2): the first hour of each in the record, and the one after its last."""
 
     @classmethod
     def of(cls, record: Record, driver: str) -> "RainHazard":
-        centre, depth_mm, peak_mm_h = _rain_storms(np.nan_to_num(record.values)).T
+        storms = _rain_storms(np.nan_to_num(record.values))
+        centre, depth_mm, peak_mm_h = storms.T[:3]
         depth_mm, peak_mm_h = depth_mm.round(2), peak_mm_h.round(3)
         return cls(
             name="rain",
@@ -148,12 +185,17 @@ class RainHazard(Hazard):
             size=depth_mm if driver == "rain_mm" else peak_mm_h,
             depth_mm=depth_mm,
             peak_mm_h=peak_mm_h,
+            spans=storms[:, 3:].astype(int),
         )
 
     def observed(self, window_h: float) -> np.ndarray:
         seen = np.isfinite(self.record.values)
         share = uniform_filter1d(seen.astype(float), 2 * round(window_h) + 1, mode="constant")
         return seen & (share >= _RAIN_COVERAGE)
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {"rain_mm": self.depth_mm, "rain_mm_h": self.peak_mm_h}
 
     def daily(self) -> pd.Series:
         """The total of each UTC day."""
@@ -170,7 +212,7 @@ class RainHazard(Hazard):
 
 
 def _rain_storms(rain_mm: np.ndarray) -> np.ndarray:
-    """(storms, 3): the hour of the peak, the depth, and the peak in mm/h.
+    """(storms, 5): the hour of the peak, the depth, the peak in mm/h, the start and the end.
 
     The wettest hour (or day) takes all rain in the three days around it that no dry spell of six
     hours cuts off. Then the wettest of what is left does the same.
@@ -187,9 +229,9 @@ def _rain_storms(rain_mm: np.ndarray) -> np.ndarray:
         centre = start + at + (len(level) if level.all() else level.argmin()) / 2
         first = max(start, int(centre - RAIN_STORM_H / 2))
         last = min(end, int(centre + RAIN_STORM_H / 2))
-        storms.append((centre, rain_mm[first:last].sum(), peak))
+        storms.append((centre, rain_mm[first:last].sum(), peak, first, last))
         todo += [(start, first), (last, end)]
-    return np.array(sorted(storms)).reshape(-1, 3)
+    return np.array(sorted(storms)).reshape(-1, 5)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

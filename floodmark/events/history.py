@@ -27,7 +27,7 @@ class History:
     hours: np.ndarray = field(repr=False)
     """The hours that every record observed."""
     events: pd.DataFrame = field(repr=False)
-    """`hour`, `kind` (an index into `triggers`) and every variable that the records give.
+    """`hour` and the storm's variables; with threshold sampling `kind`, an index into `triggers`.
 
     The duration and lag of a hazard that an event lacks are NaN, and play no part in a fit.
     """
@@ -60,7 +60,7 @@ class History:
         over = np.array([events[e.hazard.driver] > e.threshold for e in self.triggers]).T
         codes = over @ (1 << np.arange(len(names)))
         texts = [
-            "+".join(name for bit, name in enumerate(names) if code >> bit & 1)
+            "+".join(name for bit, name in enumerate(names) if code >> bit & 1) or "none"
             for code in range(1 << len(names))
         ]
         return [texts[code] for code in codes]
@@ -68,7 +68,7 @@ class History:
 
 def find_history(hazards: Sequence[Hazard], settings: EventSettings, source: Path) -> History:
     """Find the events. With a single trigger, that hazard must come first."""
-    hours = _shared_hours(hazards, settings.window_h, source)
+    hours = shared_hours(hazards, settings.window_h, source)
     extremes = []
     for hazard in hazards:
         peaks = hazard.peaks(settings.separation_h)
@@ -87,7 +87,7 @@ def find_history(hazards: Sequence[Hazard], settings: EventSettings, source: Pat
     return History(extremes=tuple(extremes), triggers=tuple(triggers), hours=hours, events=table)
 
 
-def _shared_hours(hazards: Sequence[Hazard], window_h: float, source: Path) -> np.ndarray:
+def shared_hours(hazards: Sequence[Hazard], window_h: float, source: Path) -> np.ndarray:
     hours = None
     for hazard in hazards:
         own = hazard.record.first_hour + np.flatnonzero(hazard.observed(window_h))

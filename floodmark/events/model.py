@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Sample = tuple[pd.DataFrame, np.ndarray, float]
 """Events, their weights, which sum to one, and how many come in a year."""
-RESAMPLE_EVENTS, CONTOUR_EVENTS = 2048, 6000
+RESAMPLE_EVENTS, CONTOUR_EVENTS, REDRAWN_EVENTS = 2048, 6000, 10_000
 
 
 class EventModel:
@@ -28,8 +28,13 @@ class EventModel:
     """The events that this model adds drivers to."""
     held: Mapping[str, float] = {}
     """The value of each added driver in a design event."""
+    intact: Mapping[str, float] = {}
+    """And in a hindcast, where nothing is known to have failed."""
     design_years: tuple[int, ...] = ()
     design_count = 5
+    separation_h = 168.0
+    observed_hours = np.empty(0, int)
+    """The hours since 1970 in which every storm was seen."""
 
     def storm(self, shape: StormShape, event: Mapping[str, float]) -> Storm:
         """The forcing of an `event`, which holds each driver, in storms of this `shape`."""
@@ -42,6 +47,22 @@ class EventModel:
         """Events drawn with `seed` from a refit to years drawn by `random`; see `same_tails` in
         `EventSet.resamples`."""
         return None
+
+    def redraw(self, seed: int) -> Sample | None:
+        """The catalogue that another `seed` gives, of at most the usual size."""
+        return None
+
+    def uncounted(self) -> tuple[Sample, str] | None:
+        """Observed storms that no event stands for, and why, with the remedy."""
+        return None
+
+    def as_it_was(self, shape: StormShape, observed: pd.DataFrame) -> pd.DataFrame:
+        """The `observed` storms on their own day's mean sea level, in place of `shape`'s."""
+        return observed
+
+    def recorded_storm(self, shape: StormShape, hour: float, event: Mapping[str, float]) -> Storm:
+        """The forcing of the observed `event` at `hour`, from the records."""
+        raise NotImplementedError
 
     def independent(self, seed: int) -> Sample | None:
         """Events drawn with `seed` as if the hazards shared only their seasons."""

@@ -42,7 +42,8 @@ def read_own_catalogue(path: Path, settings: EventSettings, source: Path) -> Eve
         notes.append(
             f"{path.name}: these columns are not drivers, and are unused: {listing(unused)}."
         )
-    if {"rain_mm", "rain_mm_h"} <= set(drivers):
+    ours = {"event", "trigger", "rate_per_year"} <= set(table.columns)
+    if {"rain_mm", "rain_mm_h"} <= set(drivers) and not (ours and "rain_duration_h" not in drivers):
         catalogue = _with_rain_duration(path, catalogue)
     if trigger := table.find("trigger"):
         catalogue["trigger"] = table.text(trigger)

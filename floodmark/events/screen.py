@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from floodmark.errors import RunError
+from floodmark.events.cloudbursts import peaks_given_totals
 from floodmark.events.event_set import EventSet
 
 _MATTERS_SHARE = 0.02
@@ -63,6 +64,12 @@ def screen_drivers(events: EventSet, simulate: Callable[[pd.DataFrame], ArrayLik
         )
         ordinary = events.shape.base_flow_m3_s if name == "river_m3_s" else 0.0
         levels[name] = (ordinary, seen[name].max()) if name in sizes else (low, high)
+    if {"rain_mm", "rain_mm_h"} <= set(events.drivers):
+        low, usual["rain_mm_h"], high = (
+            peaks_given_totals(events.catalogue, events.weights, levels["rain_mm"][1], chance)[0]
+            for chance in (0.05, 0.5, 0.95)
+        )
+        levels["rain_mm_h"] = (low, high)
     calm = usual | {name: levels[name][0] for name in sizes}
     record = usual | {name: levels[name][1] for name in sizes}
     pairings = product(*(levels[name] for name in sizes))

@@ -32,7 +32,9 @@ class Estimate:
     damage: Floats = field(repr=False)
     """At each of `return_periods_years`."""
     damage_band: Floats | None = field(default=None, repr=False)
-    """(2, periods): from the surrogate's error."""
+    """(2, periods): from the surrogate's error and the catalogue's sampling error."""
+    damage_surrogate_band: Floats | None = field(default=None, repr=False)
+    """(2, periods): from the surrogate's error alone."""
     damage_record_band: Floats | None = field(default=None, repr=False)
     """(2, periods): from the length of the record."""
     ead_overall: float | None = None

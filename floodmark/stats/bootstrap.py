@@ -33,16 +33,24 @@ class YearCounts:
     def hours(self) -> int:
         return self.times @ self.observed_h
 
+    def times_of(self, hours: np.ndarray) -> np.ndarray:
+        """How many times each of the events at `hours` counts."""
+        return self.times[self.calendar.searchsorted(year_of(hours))]
+
     def rows(self, hours: np.ndarray) -> np.ndarray:
         """Indices into the events at `hours`, each as many times as its year counts."""
-        return np.arange(len(hours)).repeat(self.times[self.calendar.searchsorted(year_of(hours))])
+        return np.arange(len(hours)).repeat(self.times_of(hours))
 
     def resampled(
-        self, random: np.random.Generator, usable: Callable[["YearCounts"], bool]
+        self, random: np.random.Generator, usable: Callable[["YearCounts"], bool], block: int = 1
     ) -> "YearCounts":
-        """Draw again until `usable`: a resample that misses nearly every peak has no tail."""
+        """Draw again until `usable`: a resample that misses nearly every peak has no tail.
+
+        Years are drawn `block` at a time, round a circle, where each resembles the last.
+        """
         years = len(self.calendar)
         while True:
-            times = random.multinomial(years, np.full(years, 1 / years))
+            starts = random.multinomial(max(round(years / block), 1), np.full(years, 1 / years))
+            times = np.sum([np.roll(starts, lag) for lag in range(block)], axis=0)
             if usable(drawn := YearCounts(self.calendar, self.observed_h, times)):
                 return drawn

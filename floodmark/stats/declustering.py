@@ -48,3 +48,10 @@ def wet_spells(wet: np.ndarray, dry_steps: int) -> np.ndarray:
         return spells
     apart = spells[1:, 0] - spells[:-1, 1] >= dry_steps
     return np.column_stack([spells[np.r_[True, apart], 0], spells[np.r_[apart, True], 1]])
+
+
+def distance_to_nearest(hours: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """From each of `hours` to the nearest of `others`."""
+    others = np.r_[-np.inf, np.sort(others), np.inf]
+    after = np.searchsorted(others, hours)
+    return np.minimum(others[after] - hours, hours - others[after - 1])

@@ -46,9 +46,16 @@ class Tail:
 
     def bic(self, peaks: np.ndarray) -> float:
         """The Bayesian information criterion of this fit to `peaks`."""
+        return self._criterion(peaks, np.log(len(peaks)))
+
+    def aic(self, peaks: np.ndarray) -> float:
+        """Akaike's information criterion of this fit to `peaks`."""
+        return self._criterion(peaks, 2.0)
+
+    def _criterion(self, peaks: np.ndarray, penalty: float) -> float:
         density = _FAMILIES[self.family].logpdf(peaks, self.shape, self.threshold, self.scale)
         parameters = 1 if self.family == "exponential" else 2
-        return float(parameters * np.log(len(peaks)) - 2 * density.sum())
+        return float(parameters * penalty - 2 * density.sum())
 
 
 def fit_tail(values: ArrayLike, threshold: float, *, family: str = "auto") -> Tail:
@@ -98,6 +105,22 @@ def _least(cost: Callable[[float], float], grid: np.ndarray) -> float:
     return float(optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-7}).x)
 
 
+def gpd_posterior(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A grid of shapes (shapes, 1) and scales (scales,), and the relative density on it."""
+    count, fitted = len(excess), fit_tail(excess, 0.0, family="gpd")
+    reach = np.linspace(-1, 1, 56) * 6 / np.sqrt(count)
+    lowest, highest = np.clip(fitted.shape + reach[[0, -1]], -MAX_SHAPE, MAX_SHAPE)
+    shapes = np.linspace(lowest, highest, 40)
+    shapes[shapes == 0] = 1e-9
+    scales = fitted.scale * np.exp(reach)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sums = np.array([np.log1p(np.outer(s / scales, excess)).sum(axis=1) for s in shapes])
+    shape = shapes[:, None]
+    log_density = -count * np.log(scales) - (1 + 1 / shape) * sums
+    log_density = np.nan_to_num(log_density, nan=-np.inf) - (shape / _SHAPE_PRIOR_SD) ** 2 / 2
+    return shape, scales, np.exp(log_density - log_density.max())
+
+
 def return_level_interval(
     values: ArrayLike, threshold: float, years: float, periods_years: ArrayLike, level: float = 0.9
 ) -> np.ndarray:
@@ -116,19 +139,9 @@ def return_level_interval(
     """
     values = np.asarray(values, dtype=float)
     excess = values[values > threshold] - threshold
-    count, fitted = len(excess), fit_tail(values, threshold, family="gpd")
-    reach = np.linspace(-1, 1, 56) * 6 / np.sqrt(count)
-    lowest, highest = np.clip(fitted.shape + reach[[0, -1]], -MAX_SHAPE, MAX_SHAPE)
-    shapes = np.linspace(lowest, highest, 40)
-    shapes[shapes == 0] = 1e-9
-    scales = fitted.scale * np.exp(reach)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        sums = np.array([np.log1p(np.outer(s / scales, excess)).sum(axis=1) for s in shapes])
-    shape = shapes[:, None]
-    log_density = -count * np.log(scales) - (1 + 1 / shape) * sums
-    log_density = np.nan_to_num(log_density, nan=-np.inf) - (shape / _SHAPE_PRIOR_SD) ** 2 / 2
+    count, (shape, scales, density) = len(excess), gpd_posterior(excess)
     rates = stats.gamma.ppf((np.arange(9) + 0.5) / 9, count + 0.5)[:, None, None] / years
-    weights = np.tile(np.exp(log_density - log_density.max()).ravel(), len(rates))
+    weights = np.tile(density.ravel(), len(rates))
     ends = [(1 - level) / 2, (1 + level) / 2]
     levels = (
         threshold + scales * np.expm1(shape * np.log(rates * period).clip(0)) / shape

@@ -52,8 +52,11 @@ class Vine:
 
     def sample(self, count: int, *, seed: int = 0) -> np.ndarray:
         """(`count`, variables) quasi-random points with uniform margins, scrambled by `seed`."""
-        points = sobol(count, self._model.dim, seed)
-        return self._model.inverse_rosenblatt(np.asfortranarray(points))
+        return self.transform(sobol(count, self._model.dim, seed))
+
+    def transform(self, uniform: np.ndarray) -> np.ndarray:
+        """Points of this copula from independent `uniform` ones: the inverse Rosenblatt map."""
+        return self._model.inverse_rosenblatt(np.asfortranarray(uniform))
 
     def pairs(self) -> list[Pair]:
         """Every edge, tree by tree. An edge's tree is one more than the length of `given`."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from floodmark.arrays import Floats
 from floodmark.events import EventSet
@@ -11,6 +12,7 @@ from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
 from floodmark.risk.estimate import Estimate, holding
+from floodmark.study.catalogue_notes import missing_damage
 from floodmark.study.result import Resample
 from surrogate import Learned
 
@@ -19,6 +21,8 @@ _BOUNDS = (0.05, 0.95)
 _NOTEWORTHY_SHARE = 0.05
 _MOST_KEPT = 200
 _DRAWS, _DRAWS_AT_ONCE = 200, 25
+_REDRAWS, _NEIGHBOURS = 5, 9
+_Z_90 = 1.645
 
 
 def estimate_outputs(
@@ -35,6 +39,8 @@ def estimate_outputs(
     central = _figures(learned.prediction, events.weights, rate)
     low, high = np.maximum(learned.interval(0.9), 0) * rate
     band = _around(central, [_figures(d, events.weights, rate) for d in _draws(learned, seed)])
+    errors = _catalogue_errors(learned, events, central, seed)
+    widened = band if errors is None else _widened(central, band, _Z_90 * errors)
     record, notes, kept = _record_bounds(learned, events, central, resamples, seed, quiet)
     estimates = {
         name: Estimate(
@@ -45,13 +51,16 @@ def estimate_outputs(
             ),
             return_periods_years=_PERIODS_YEARS,
             damage=central[output, 1:],
-            damage_band=band[:, output, 1:],
+            damage_band=widened[:, output, 1:],
+            damage_surrogate_band=band[:, output, 1:],
+            catalogue_error=None if errors is None else errors[output],
             damage_record_band=None if record is None else record[:, output, 1:],
         )
         for output, name in enumerate(outputs)
     }
     curve = RiskCurve(learned.prediction[:, 0], events.weights, rate)
-    return estimates, (*curve.notes(RETURN_PERIODS_YEARS), *notes), kept
+    notes = (*missing_damage(events, learned), *curve.notes(RETURN_PERIODS_YEARS), *notes)
+    return estimates, notes, kept
 
 
 def _figures(damages: Floats, weights: Floats, rate: float) -> Floats:
@@ -63,6 +72,32 @@ def _figures(damages: Floats, weights: Floats, rate: float) -> Floats:
 def _around(central: Floats, samples: Sequence[Floats]) -> Floats:
     low, high = np.quantile(samples, _BOUNDS, axis=0)
     return np.array([np.minimum(low, central), np.maximum(high, central)])
+
+
+def _catalogue_errors(
+    learned: Learned, events: EventSet, central: Floats, seed: int
+) -> Floats | None:
+    """The relative standard error of each figure, from the catalogues of other seeds.
+
+    A catalogue is far more even than a random sample, so no formula gives it.
+    """
+    samples, size = [], len(events.catalogue)
+    for other in range(seed + 1, seed + 1 + _REDRAWS):
+        if (sample := events.model.redraw(other)) is None:
+            return None
+        catalogue, weights, rate = sample
+        points = catalogue[list(events.drivers)].to_numpy(np.float64)
+        samples.append(_figures(learned.predict(points), weights, rate))
+    scale = np.maximum(np.mean(samples, axis=0), central)
+    variance = np.var(samples, axis=0, ddof=1) / np.where(scale > 0, scale, 1) ** 2
+    # Neighbouring return periods share their error, and so steady one another's estimate.
+    variance[:, 1:] = uniform_filter1d(variance[:, 1:], _NEIGHBOURS, axis=1, mode="nearest")
+    return np.sqrt(variance.clip(0) * min(len(catalogue) / size, 1))
+
+
+def _widened(central: Floats, band: Floats, shares: Floats) -> Floats:
+    low, high = np.hypot(band - central, shares * central)
+    return np.array([np.maximum(central - low, 0), central + high])
 
 
 def _draws(learned: Learned, seed: int) -> Iterator[Floats]:

@@ -171,7 +171,8 @@ class Ensemble:
         self, figures: Floats, estimate: Estimate, draws: Indices | slice = slice(None)
     ) -> Floats:
         """With the errors of the surrogate and of the catalogue."""
-        centre, band = _figures(estimate), estimate.damage_band
+        centre, band = _figures(estimate), estimate.damage_surrogate_band
+        band = estimate.damage_band if band is None else band
         if band is None:
             band = np.outer(estimate.ead_interval, estimate.damage / (estimate.ead or 1))
         ends = np.column_stack([estimate.ead_interval, band])

@@ -9,6 +9,7 @@ import pandas as pd
 from floodmark.errors import InputError, listing
 from floodmark.events.event_set import EventSet
 from floodmark.events.forcing import StormShape
+from floodmark.events.rainstorms.complete import CompleteRainstormModel
 from floodmark.events.rainstorms.gauges import areal_rain
 from floodmark.events.rainstorms.model import RainstormModel
 from floodmark.events.rainstorms.settings import StormSettings
@@ -17,10 +18,9 @@ from floodmark.events.settings import EventSettings
 from floodmark.records.reading import read_records
 from floodmark.records.record import Record
 from floodmark.records.settings import RecordsSettings
-from floodmark.stats.joint import RARE_DETAIL
 from floodmark.stats.tails import MIN_PEAKS
 
-_USED_KEYS = {"storms", "count", "tail", "copula", "rare_events", "run_on_h"}
+_USED_KEYS = {"storms", "count", "sampling", "tail", "copula", "rare_events", "run_on_h"}
 _USUAL_DRY_H = 6
 _SHORT_RECORD_YEARS = 20
 _PLACE = "table [events.storms]"
@@ -36,20 +36,22 @@ def build_storm_set(
     storms = Storms(
         record, settings.durations_h, settings.dry_h or max(_USUAL_DRY_H, settings.durations_h[-1])
     )
-    model = RainstormModel(
+    model = (CompleteRainstormModel if events.complete else RainstormModel)(
         storms=storms,
         thresholds_mm=_thresholds_mm(storms, settings, source),
         tail=events.tail,
         joined=events.copula == "vine",
+        rare_events=events.rare_events,
+        count=events.count,
     )
-    catalogue, weights = model.draw(events.count, seed, RARE_DETAIL if events.rare_events else 1)
-    observed = model.table(storms.depths_mm[model.rows])
+    catalogue, weights, events_per_year = model.catalogue(events.count, seed)
+    observed = model.table(storms.depths_mm[model.counted])
     observed.insert(0, "time", pd.to_datetime(model.start_hours * 3600, unit="s", utc=True))
     return EventSet(
         drivers=model.drivers,
         catalogue=catalogue,
         weights=weights,
-        events_per_year=model.kind.per_year,
+        events_per_year=events_per_year,
         observed=observed,
         files=record.files,
         notes=(*record.notes, *_notes(model, settings)),
