@@ -61,7 +61,9 @@ def _fit(folder: Path, years: int, seed: int, more: str = "") -> EventSet:
 def recover(folder: Path, years: int = 200) -> dict[str, tuple[float, float]]:
     """The true and the fitted value of each parameter, from one long record."""
     more = '[records.rain]\nfile = "records.parquet"\n'
-    more += '[events]\nthreshold_m = 0.3\nrain_threshold_mm = 50\ntail = "gpd"'
+    more += (
+        '[events]\nthreshold_m = 0.3\nrain_threshold_mm = 50\ntail = "gpd"\nsampling = "threshold"'
+    )
     events = _fit(folder, years, 0, more)
     margins = events.summary()["margins"]
     surges = events.catalogue[events.catalogue["trigger"].str.contains("surge")]

@@ -19,7 +19,7 @@ from floodmark.events import EventSet, read_event_set
 
 STUDY = """
 records.rain = {file = '%s', unit = "mm"}
-events = {count = 200000, storms = {durations_h = [1, 2, 3]}}
+events = {count = 200000, sampling = "threshold", storms = {durations_h = [1, 2, 3]}}
 """
 DEPTHS = ["rain_1h_mm", "rain_2h_mm", "rain_3h_mm"]
 YEARS = 10

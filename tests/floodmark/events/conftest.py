@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from floodmark.events import read_event_set
 
 EXPERIMENTS = Path(__file__).parents[3] / "experiments" / "events"
-THRESHOLDS = "threshold_m = 0.29\nrain_threshold_mm = 49\n"
+THRESHOLDS = "sampling = 'threshold'\nthreshold_m = 0.29\nrain_threshold_mm = 49\n"
 
 
 @pytest.fixture(scope="session")

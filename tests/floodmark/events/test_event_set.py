@@ -11,6 +11,7 @@ from floodmark import InputError, RunError
 from floodmark.events import read_event_set, screen_drivers
 
 START = pd.Timestamp("1990-01-01", tz="UTC")
+THRESHOLD = "sampling = 'threshold'\n"
 SIX = ["surge_m", "rain_mm_h", "tide_m", "rain_duration_h", "surge_duration_h", "rain_lag_h"]
 
 
@@ -63,7 +64,9 @@ def test_seeds_differ_far_less_than_random_samples_would(coast):
 
 def test_weights_resolve_rare_events_without_bias(study):
     rare = read_event_set(
-        study("threshold_m = 0.29\ncount = 500\nrare_events = true", hazards=["sea_level"])
+        study(
+            THRESHOLD + "threshold_m = 0.29\ncount = 500\nrare_events = true", hazards=["sea_level"]
+        )
     )
     for years, level_m in rare.summary()["surge_return_level_m"].items():
         rate = rare.events_per_year * rare.weights[rare.catalogue["surge_m"] > level_m].sum()
@@ -127,14 +130,14 @@ def test_a_storm_across_new_year_is_one_event(study, history):
 @pytest.mark.slow
 def test_a_century_of_six_variables_keeps_every_tau(study, known):
     records, _ = known.make_records(100, seed=5)
-    keys = f"drivers = {SIX}\nthreshold_m = 0.29\nrain_threshold_mm_h = 19.5"
+    keys = f"{THRESHOLD}drivers = {SIX}\nthreshold_m = 0.29\nrain_threshold_mm_h = 19.5"
     taus = pd.DataFrame(read_event_set(study(keys, records=records)).summary()["kendall_tau"])
     assert (taus["catalogue"] - taus["observed"]).abs().max() < 0.1
 
 
 def test_six_variables_keep_their_dependence_and_each_storms_rain(study, history):
     events = read_event_set(
-        study(f"drivers = {SIX}\nthreshold_m = 0.29\nrain_threshold_mm_h = 19.5")
+        study(f"{THRESHOLD}drivers = {SIX}\nthreshold_m = 0.29\nrain_threshold_mm_h = 19.5")
     )
     assert (events.catalogue[["rain_mm_h", "rain_duration_h", "surge_duration_h"]] >= 0).all().all()
     # With 53 events each τ is itself uncertain by 0.1, and AIC rightly drops weak pairs.
@@ -175,7 +178,7 @@ def test_three_hazards_count_each_storm_once(study, history, copula):
     keys = (
         f"threshold_m = 0.29\nrain_threshold_mm = 49\nriver_threshold_m3_s = 300\ncopula='{copula}'"
     )
-    events = read_event_set(study(keys, hazards=["sea_level", "rain", "river"]))
+    events = read_event_set(study(THRESHOLD + keys, hazards=["sea_level", "rain", "river"]))
     counts = events.observed["trigger"].value_counts()
     assert counts["river"] > 5  # The snow melt, with no rain or surge.
     assert counts["rain+river"] > 10

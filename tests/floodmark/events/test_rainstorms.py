@@ -21,6 +21,7 @@ from floodmark.formats.rasters import write_raster
 from floodmark.model.grid import RasterGrid
 from floodmark.stats.tails import Tail
 
+THRESHOLD = "sampling = 'threshold'\n"
 DEPTHS = ["rain_1h_mm", "rain_2h_mm", "rain_3h_mm"]
 OTSU_MARGINS = (
     Tail(family="gpd", threshold=17.41, scale=5.23, shape=0.12),
@@ -112,7 +113,7 @@ def rain_study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def storms(rain_study):
-    return read_event_set(rain_study("threshold_mm = 17"))
+    return read_event_set(rain_study("threshold_mm = 17", THRESHOLD))
 
 
 def test_the_rate_and_return_depths_are_per_year(storms):
@@ -124,7 +125,7 @@ def test_the_rate_and_return_depths_are_per_year(storms):
 
 
 def test_a_gap_does_not_lower_the_rate(rain_study, storms):
-    half = read_event_set(rain_study("threshold_mm = 17", file="half.parquet"))
+    half = read_event_set(rain_study("threshold_mm = 17", THRESHOLD, file="half.parquet"))
     assert half.events_per_year == pytest.approx(storms.events_per_year, rel=0.2)
 
 
@@ -159,7 +160,9 @@ def test_resamples_scatter_about_the_record(storms, tmp_path):
 
 @pytest.mark.parametrize("durations", ["[3]", "[1, 2, 6]"])
 def test_chosen_thresholds_give_a_few_storms_a_year(rain_study, durations):
-    found = read_event_set(rain_study(f"durations_h = {durations}", "rare_events = true"))
+    found = read_event_set(
+        rain_study(f"durations_h = {durations}", THRESHOLD + "rare_events = true")
+    )
     assert 1 <= found.events_per_year <= 4.5
     assert found.weights.sum() == pytest.approx(1)
     assert found.storm(found.catalogue.iloc[0]).rain_mm_h.max() > 0
