@@ -1,17 +1,59 @@
-"""Cells of a terrain that hold a fill value which the file does not declare as no data."""
+"""Cells of a map of heights that hold a fill value which the file does not declare as no data."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import binary_dilation, label
 
 from floodmark.arrays import Floats, Mask
+from floodmark.errors import InputError
 from floodmark.formats.rasters import Raster
 
+GROUND_CODES = (-999.0, 9999.0, 32767.0, 65535.0)
+WATER_CODES = (*GROUND_CODES, -8888.0, 255.0, 999.0, 99999.0)
+"""A drawn terrain may have a wall of 999 m, but no flood has."""
+_EARTH_RANGE_M = (-11_100.0, 8_900.0)
 _LARGEST_RIM = 0.75
 _NATURAL_HEIGHTS = 200
 """Measured ground has more distinct heights than this. A drawn test case may not."""
 _LEAST_CLIFF_M, _CLIFF_STEPS = 0.25, 5
 _LEAST_PLATEAU = 0.005
 _SAMPLE = 200_000
+
+
+def in_metres(raster: Raster, unit: str | None, option: str, codes: tuple[float, ...]) -> Raster:
+    """Heights in metres, with no data for any of the `codes` that is far from all other values.
+
+    `unit` is what the user has declared with `option`.
+    """
+    heights, notes = raster.values, raster.notes
+    # A real sea bed passes through -999 m, but does not lie flat there below all else.
+    for code in codes:
+        found = heights == code
+        others = heights[~found] if found.any() else None
+        # A level of 255 m may be all that a map holds, if it has other cells for the dry.
+        if others is None or (0 < code < 1000 and (np.isnan(others).any() or not others.size)):
+            continue
+        if not (np.abs(others - code) < 100).any():
+            heights[found] = np.nan
+            notes += (
+                f"{raster.path.name}: {found.sum():,} cells of {code:g} were read as no data.",
+            )
+    heights *= raster.metres_per_unit(unit, option)
+    if (wild := (heights < _EARTH_RANGE_M[0]) | (heights > _EARTH_RANGE_M[1])).any():
+        cause = f"{heights[wild][0]:g} m is not a height on Earth"
+        remedy = "Tag it as no data, or give the right unit"
+        raise InputError(raster.path, cause, remedy, _place(raster, wild))
+    return replace(raster, values=heights, notes=notes)
+
+
+def as_ground(raster: Raster, unit: str | None, option: str) -> Raster:
+    """`in_metres` for a terrain, and upwards whichever way its file counts."""
+    ground = in_metres(raster, unit, option, GROUND_CODES)
+    if not ground.downward:
+        return ground
+    note = f"{raster.path.name} says that it holds depths, so their sign was turned."
+    return replace(ground, values=-ground.values, notes=(*ground.notes, note))
 
 
 def rim_warnings(terrain: Raster, remedy: str) -> list[str]:
@@ -32,11 +74,11 @@ def rim_warnings(terrain: Raster, remedy: str) -> list[str]:
     # Water that a survey has flattened lies below its banks, and a wall stands above them.
     cuts_through = beside_m.size and beside_m.min() < fill < beside_m.max()
     framed = rim[[0, 0, -1, -1], [0, -1, 0, -1]].sum() >= 3
+    far_below = fill < bed_m[inner].min() - 10
     if _is_natural(bed_m[inner]):
-        far_below = fill < bed_m[inner].min() - 10
         suspect = framed or far_below or (fill == 0 and cuts_through)
     else:
-        suspect = fill == 0 and framed and np.ptp(bed_m[inner]) > 0
+        suspect = (fill == 0 or far_below) and framed and np.ptp(bed_m[inner]) > 0
     if not (suspect and _has_cliffs(bed_m, rim, inner)):
         return []
     return [

@@ -7,6 +7,7 @@ column of its own. Every reader asks here, so that none of these is passed over.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from floodmark.formats.units import (
     unit_in,
     units_among,
 )
+
+if TYPE_CHECKING:
+    from floodmark.formats.features import Features
 
 UNIT_COLUMNS = ("unit", "units", "unit_of_measure", "uom", "einheit")
 DATUM_COLUMNS = ("vertical_datum", "datum")
@@ -139,7 +143,7 @@ def bare_name(label: str) -> str:
     return name_key(re.sub(r"(?i)([ _](in|h|hr|s|utc|gmt|lst))+$", "", text))
 
 
-def unused_note(table: Table, used: set[str]) -> tuple[str, ...]:
+def unused_note(table: "Table | Features", used: set[str]) -> tuple[str, ...]:
     """A note that lists the columns which a reader passed over."""
     unused = [name for name in table.columns if name not in used]
     return (f"{table.path.name}: columns not used: {listing(unused, 12)}.",) if unused else ()

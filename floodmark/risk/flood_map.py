@@ -1,7 +1,7 @@
 """The maps of one flood, in metres on one grid, and checked against each other."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from rasterio.warp import Resampling
 from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError
 from floodmark.formats.datums import same_datum
-from floodmark.formats.fills import rim_warnings
+from floodmark.formats.fills import WATER_CODES, as_ground, in_metres, rim_warnings
 from floodmark.formats.rasters import Raster, read_raster
 from floodmark.formats.units import metres_per
 
@@ -28,6 +28,10 @@ class MapOptions:
     unit: str | None = None
     terrain_unit: str | None = None
     dry_value: float | None = None
+    usual_unit: str | None = None
+    """Of a flood map that states none, by the model that it belongs to."""
+    crs: str | None = None
+    """Likewise."""
 
     def __post_init__(self) -> None:
         for option, unit in (("--unit", self.unit), ("--terrain-unit", self.terrain_unit)):
@@ -52,6 +56,8 @@ class FloodMap:
         self.level_m = self._levels(raster, raster.values)
         """Above the datum; or the depths, if they have no terrain to stand on."""
         if self.holds_depths:
+            if self.bed_m is not None:
+                self._check_shore(self.bed_m, "check its unit, and that it does not hold levels")
             return
         if terrain is not None and self.bed_m is not None:
             self._check_against(self.bed_m)
@@ -91,32 +97,35 @@ class FloodMap:
             )
 
     def _holds_depths(self, raster: Raster) -> bool:
-        named = raster.tags.get("quantity") or raster.tags.get("standard_name", "")
-        if self._options.depths and "level" in named:
+        if "depth" in (named := raster.title.lower()) or named == "hmax":
+            return True
+        if self._options.depths and re.search("water.(level|surface)|^level", named):
             raise InputError(raster.path, "its tags say that it holds levels", "Leave out --depths")
-        return self._options.depths or "depth" in named
+        return self._options.depths
 
-    def _in_metres(self, raster: Raster, unit: str | None, option: str) -> Raster:
+    def _noted(self, raster: Raster) -> Raster:
         self.files.append(raster.path)
         self.notes += raster.notes
-        scale = raster.metres_per_unit(unit, f"{option} ft or {option} m")
-        return replace(raster, values=raster.values * scale)
+        return raster
 
     def _water(self, path: Path) -> Raster:
-        raster = read_raster(path)
+        raster = read_raster(path, crs=self._options.crs)
         if self._options.dry_value is not None:
             raster.values[np.isclose(raster.values, self._options.dry_value, 1e-6, 0)] = np.nan
         if not self._holds_depths(raster):
             self.require_datum(raster.datum, path)
-        return self._in_metres(raster, self._options.unit, "--unit")
+        elif not self._options.depths:
+            self.notes.append(f"{path.name} says that it holds depths, and was read so.")
+        unit = self._options.unit or (None if raster.states_unit else self._options.usual_unit)
+        return self._noted(in_metres(raster, unit, "--unit ft or --unit m", WATER_CODES))
 
     def _terrain(self, path: Path) -> Floats:
         raster = read_raster(path)
         self.require_datum(raster.datum, path)
         unit = self._options.terrain_unit
-        if not (unit or raster.unit or len(raster.grid.crs.axis_info) > 2):
+        if not (unit or raster.states_unit):
             unit = self._options.unit
-        raster = self._in_metres(raster, unit, "--terrain-unit")
+        raster = self._noted(as_ground(raster, unit, "--terrain-unit ft or --terrain-unit m"))
         self.warnings += rim_warnings(raster, "Tag that value as no data")
         return self._on_grid(raster)
 
@@ -149,7 +158,7 @@ class FloodMap:
         path = self.path.with_name(Path(name).name) if name else None
         if path is None or not path.is_file():
             return None
-        depths = self._in_metres(read_raster(path), None, "--unit")
+        depths = self._noted(in_metres(read_raster(path), None, "--terrain", WATER_CODES))
         # A level map that was edited or rerun no longer belongs to the depths beside it.
         if depths.grid != self.grid:
             return None
@@ -174,11 +183,14 @@ class FloodMap:
             raise InputError(self.path, cause, _AS_DEPTHS)
         if under > 0.25 and dry.any():
             self.warnings.append(f"In {self.path.name}, {cause}. {_AS_DEPTHS}.")
-        elif (drop_m := _drop_at_shore(level_m, bed_m, dry)) > _HANGING_M:
+        else:
+            self._check_shore(bed_m, "check its unit and datum against the terrain's")
+
+    def _check_shore(self, bed_m: Floats, remedy: str) -> None:
+        if (drop_m := _drop_at_shore(self.level_m, bed_m)) > _HANGING_M:
             self.warnings.append(
                 f"The water in {self.path.name} typically ends {drop_m:.1f} m above the dry ground "
-                "beside it. Unless walls or the map's edge hold it, check its unit and datum "
-                "against the terrain's."
+                f"beside it. Unless walls or the map's edge hold it, {remedy}."
             )
 
 
@@ -199,8 +211,9 @@ def _steps_off(level_m: Floats, zero: Mask) -> bool:
     return bool(np.isfinite(steps).any() and np.nanmedian(steps) > _DRY_M)
 
 
-def _drop_at_shore(level_m: Floats, bed_m: Floats, dry: Mask) -> float:
+def _drop_at_shore(level_m: Floats, bed_m: Floats) -> float:
     """The median height of the water's edge above the dry cell beside it."""
+    dry = np.isnan(level_m) & ~np.isnan(bed_m)
     pairs = [*_NEIGHBOURS, *(pair[::-1] for pair in _NEIGHBOURS)]
     drops = np.concatenate([(level_m[wet] - bed_m[beside])[dry[beside]] for wet, beside in pairs])
     drops = drops[~np.isnan(drops)]

@@ -77,6 +77,11 @@ def flood_damage(
     """
     exposure = read_exposure(settings)
     options = MapOptions(depths=depths, unit=unit, terrain_unit=terrain_unit, dry_value=dry_value)
+    if (own := exposure.own_flood) and own.path == Path(level).resolve():
+        options = replace(options, depths=depths or own.depths, usual_unit=own.unit, crs=own.crs)
+        held = "depths" if options.depths else "levels"
+        note = f"{own.path.name} is this model's own hazard, so by its settings it holds {held}."
+        exposure = replace(exposure, notes=(*exposure.notes, note))
     flood = FloodMap(Path(level), None if terrain is None else Path(terrain), options)
     calm_m = None if calm is None else flood.calm_levels(Path(calm))
     flood.require_datum(exposure.datum, exposure.path)
@@ -94,6 +99,16 @@ def flood_damage(
         table[["ground_m", "floor_level_m"]] = np.nan
     summary = _summary(model, table, len(exposure))
     notes = [*exposure.notes, *flood.notes, *model.notes]
+    if (
+        exposure.source == FIAT
+        and flood.holds_depths
+        and not groundless
+        and np.isfinite(exposure.ground_m).any()
+    ):
+        notes.append(
+            "The depths stand on the terrain, and each building on its own ground. Delft-FIAT "
+            "gives a building the depth of its cell: for that, leave out --terrain."
+        )
     summary["thin_film"] = _film(model, flood, notes)
     if (blank := np.isnan(model.site_levels(flood.level_m))[model.assets.site]).any():
         notes.append(f"The map has no level, so taken as dry, for {model.buildings.tally(blank)}.")
@@ -210,10 +225,11 @@ def _film(model: DamageModel, levels: FloodMap, notes: list[str]) -> dict[str, A
         return {"applied": False}
     rule = "thin-film" if model.settings.thin_film_rule else "volume"
     spared, damage = model.film_effect(levels.level_m)
-    notes.append(
-        f"In this flood the {rule} rule spares {model.buildings.tally(spared)} from "
-        f"{money_text(damage, model.currency)} of damage."
-    )
+    if spared.any():
+        notes.append(
+            f"In this flood the {rule} rule spares {model.buildings.tally(spared)} from "
+            f"{money_text(damage, model.currency)} of damage."
+        )
     if damage and model.buildings.source == FIAT:
         notes.append("Delft-FIAT has no such rule. To count as it does, give --min-depth-m 0.")
     return {

@@ -10,10 +10,9 @@ from floodmark.errors import InputError
 from floodmark.events import EventSet
 from floodmark.formats.datums import same_datum
 from floodmark.model import FloodModel
-from floodmark.model.sea_edge import dry_sea_edge
+from floodmark.model.sea_edge import dry_sea_edge, sea_on_high_edge
 from floodmark.risk import DamageModel
 
-_TRIED_STORMS = 20
 _MOST_TIDAL_SHARE = 0.25
 
 
@@ -32,22 +31,22 @@ def cross_warnings(
 def _sea_warnings(
     events: EventSet, model: FloodModel, damage: DamageModel | None
 ) -> tuple[str, ...]:
-    highest_m, calm = _highest_level_m(events), events.calm()
-    if highest_m is None or not model.domain.level_columns:
+    calm, peaks_m = events.calm(), events.shape.peak_level_m(events.catalogue)
+    if peaks_m is None or calm is None or calm.level_m is None or not model.domain.level_columns:
         return ()
-    if warning := dry_sea_edge(model, highest_m, "every storm"):
+    highest_m, tide_m = float(peaks_m.max()), float(calm.level_m.max())
+    if warning := dry_sea_edge(model, highest_m, "every storm") or sea_on_high_edge(model, tide_m):
         return (warning,)
     if damage is None:
         return ()
     buildings = damage.buildings
-    if calm and calm.level_m is not None:
-        tidal = _reached(model, damage, tide_m := float(calm.level_m.max()))
-        if buildings.value[tidal].sum() > _MOST_TIDAL_SHARE * buildings.value.sum():
-            return (
-                f"An ordinary high tide, {tide_m:.2f} m, covers the ground of "
-                f"{buildings.tally(tidal)}. Check that levels and terrain share a datum and unit, "
-                "and that the terrain shows the dikes.",
-            )
+    tidal = _reached(model, damage, tide_m)
+    if buildings.value[tidal].sum() > _MOST_TIDAL_SHARE * buildings.value.sum():
+        return (
+            f"An ordinary high tide, {tide_m:.2f} m, covers the ground of "
+            f"{buildings.tally(tidal)}. Check that levels and terrain share a datum and unit, "
+            "and that the terrain shows the dikes.",
+        )
     lowest_m = float(np.nanmin(buildings.ground_m))
     if highest_m < lowest_m:
         return (
@@ -63,15 +62,6 @@ def _require_one_datum(damage: DamageModel, datum: str | None, source: Path) -> 
     if own and datum and not same_datum(own, datum):
         cause = f"its heights are above {own}, and the levels of {source.name} above {datum}"
         raise InputError(damage.buildings.path, cause, "Convert them to the terrain's datum")
-
-
-def _highest_level_m(events: EventSet) -> float | None:
-    """Of the storms with the highest sum of the drivers that are heights."""
-    drivers = events.catalogue[list(events.drivers)]
-    heights = drivers[[name for name in events.drivers if name.endswith("_m")]].sum(axis=1)
-    highest = drivers.loc[heights.nlargest(_TRIED_STORMS).index].to_dict("records")
-    levels = (events.storm(event).level_m for event in highest)
-    return max((float(one.max()) for one in levels if one is not None), default=None)
 
 
 def _reached(model: FloodModel, damage: DamageModel, level_m: float) -> Mask:

@@ -20,6 +20,7 @@ from floodmark.formats.exposure.labels import find_height, is_per_area, money_la
 from floodmark.formats.exposure.rows import Rows, place, refuse, same_id, settle_unit
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import reproject
+from floodmark.formats.headers import unused_note
 from floodmark.formats.units import unit_in
 
 # Ours first; then Delft-FIAT's, old and current; then the National Structure Inventory's.
@@ -109,10 +110,6 @@ class Columns:
                     return self._taken(column)
         return None
 
-    def _unused_notes(self) -> list[str]:
-        unused = [column for column in self.rows.columns if column not in self._used]
-        return [f"{self.rows.path.name}: columns not used: {listing(unused, 12)}."] * bool(unused)
-
     def ids(self) -> Names:
         column = self.find("id") or self._other_id()
         if column is None:
@@ -154,7 +151,11 @@ class Columns:
             people=self._people(),
             income=self._counts(self.find("income")),
             datum=self._datum(),
-            notes=(*getattr(self.rows, "notes", ()), *self.notes, *self._unused_notes()),
+            notes=(
+                *getattr(self.rows, "notes", ()),
+                *self.notes,
+                *unused_note(self.rows, self._used),
+            ),
         )
 
     def _points(self, shapes: NDArray[np.object_]) -> NDArray[np.object_]:

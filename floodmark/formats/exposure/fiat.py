@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from floodmark.errors import InputError, listing
 from floodmark.formats.exposure.curves import CurveLibrary, read_curves
 from floodmark.formats.exposure.fiat_columns import FiatColumns
-from floodmark.formats.exposure.inventory import FIAT, Curve, Exposure
+from floodmark.formats.exposure.inventory import FIAT, Curve, Exposure, OwnFlood
 from floodmark.formats.exposure.rows import Rows, refuse, same_id, unit_named
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.exposure.spread import read_value_raster
@@ -23,7 +23,10 @@ from floodmark.formats.tables import read_table
 from floodmark.formats.units import metres_per
 
 _BELOW_ANY_FLOOR_M = 30.0
+_COARSE_STEP_M = 0.02
 _CRS_KEYS = ("global.crs", "global.srs.value", "model.srs.value", "global.srs", "model.srs")
+_CURVE_KEYS = ("vulnerability.file", "vulnerability.dbase_file")
+_TABLE_KEYS = ("exposure.csv.file", "exposure.csv", "exposure.geom.csv", "exposure.dbase_file")
 
 
 class _Folder:
@@ -67,12 +70,35 @@ class _Folder:
         written = self._at("exposure.geom")
         entries = written if isinstance(written, list) else [written]
         layers = []
+        if path := self.named_file("exposure.geom_file"):
+            crs = settings.crs or self.get("exposure.crs", *_CRS_KEYS)
+            layers.append(read_features(path, crs=crs))
         for entry in (entry for entry in entries if isinstance(entry, dict)):
             crs = settings.crs or entry.get("crs") or entry.get("settings", {}).get("srs")
             for key in (key for key in entry if re.fullmatch(r"file\d*", key)):
                 path = self.file(entry[key], f"exposure.geom.{key}")
                 layers.append(read_features(path, crs=crs or self.get(*_CRS_KEYS)))
         return layers
+
+    @property
+    def on_levels(self) -> bool:
+        """Whether this is FIAT 1's flood.level, whose `elevation` is above the datum."""
+        return str(self.get("model.method", "model.calc", "hazard.type")).lower().endswith("level")
+
+    @property
+    def on_datum(self) -> bool:
+        """Whether its hazard is levels, and not depths."""
+        reference = self.get("hazard.elevation_reference", "hazard.spatial_reference")
+        return self.on_levels or str(reference).lower() == "datum"
+
+    def own_flood(self, curve_unit: str | None) -> OwnFlood | None:
+        try:
+            path = self.named_file("hazard.file", "hazard.grid_file")
+            unit = unit_named(self.get("hazard.unit"), self.path) or curve_unit
+        except InputError:  # floodmark needs no hazard, and folders are passed on without theirs
+            return None
+        crs = self.get("hazard.crs", "hazard.settings.srs", *_CRS_KEYS)
+        return path and OwnFlood(path=path, depths=not self.on_datum, unit=unit, crs=crs)
 
 
 def read_fiat(settings: ExposureSettings) -> Exposure:
@@ -81,24 +107,41 @@ def read_fiat(settings: ExposureSettings) -> Exposure:
     if settings.curves:
         paths, curve_unit = settings.curves, None
     else:
-        paths = (folder.file(folder.get("vulnerability.file"), "vulnerability.file"),)
+        paths = (folder.named_file(*_CURVE_KEYS) or folder.file(None, _CURVE_KEYS[0]),)
     curve_unit = settings.curve_depth_unit or curve_unit
     library = read_curves(paths, depth_unit=curve_unit, scale=settings.curve_scale)
-    if layers := folder.shapes(settings):
-        curve_unit = None if settings.curves else curve_unit or library.unit
+    curve_unit = None if settings.curves else curve_unit or library.unit
+    notes = _step_notes(folder, curve_unit)
+    if folder.get("model.type") != "grid" and (layers := folder.shapes(settings)):
         exposure = _buildings(folder, settings, layers, library, curve_unit)
+        if folder.get("exposure.grid.file"):
+            notes.append("Its buildings were read, and its [exposure.grid] was not.")
     elif grid := folder.named_file("exposure.grid.file"):
-        crs = settings.crs or folder.get("exposure.grid.crs", *_CRS_KEYS)
-        exposure = read_value_raster(
-            settings.model_copy(update={"path": grid, "crs": crs}), library
-        )
+        crs = folder.get("exposure.grid.crs", "exposure.grid.settings.srs", *_CRS_KEYS)
+        on_grid = settings.model_copy(update={"path": grid, "crs": settings.crs or crs})
+        exposure = replace(read_value_raster(on_grid, library), source=FIAT)
     else:
         raise InputError(folder.path, "[exposure.geom] names no file", "Name the buildings there")
+    exposure = exposure if settings.curves else _holding_first_points(exposure)
     return replace(
-        exposure if settings.curves else _holding_first_points(exposure),
+        exposure,
         currency=folder.get("exposure.damage_unit"),
         files=(folder.path, *exposure.files, *library.files),
+        notes=(*exposure.notes, *notes),
+        own_flood=folder.own_flood(curve_unit),
     )
+
+
+def _step_notes(folder: _Folder, curve_unit: str | None) -> list[str]:
+    step = folder.get("vulnerability.step_size")
+    if (
+        not (curve_unit and isinstance(step, int | float))
+        or step * metres_per(curve_unit) < _COARSE_STEP_M
+    ):
+        return []
+    return [
+        f"Delft-FIAT rounds depths by its step_size, {step:g} {curve_unit}. floodmark does not."
+    ]
 
 
 def _buildings(
@@ -110,17 +153,16 @@ def _buildings(
 ) -> Exposure:
     features, files = _joined(layers), [file for layer in layers for file in layer.files]
     rows: Rows = features
-    if table := folder.named_file("exposure.csv.file", "exposure.csv", "exposure.geom.csv"):
+    if table := folder.named_file(*_TABLE_KEYS):
         rows, files = read_table(table, header=True), [*files, table]
     # FIAT converts nothing, so heights share the curves' unit unless they state their own.
     unit = unit_named(folder.get("exposure.geom.unit", "exposure.unit"), folder.path)
-    method = folder.get("model.method", "model.calc", "hazard.type") or "flood.depth"
     columns = FiatColumns(
         rows,
         settings,
         unit or (None if settings.height_unit else curve_unit),
         notes=list(library.notes),
-        on_levels=str(method).lower().endswith("level"),
+        on_levels=folder.on_levels,
         index=folder.get(
             "exposure.csv.settings.index" if table else "exposure.geom.settings.index"
         ),
@@ -138,22 +180,17 @@ def _buildings(
     shapes = np.where(by_area, shapes, shapely.point_on_surface(shapes))
     exposure = replace(columns.exposure(shapes, features.crs, library, FIAT), files=tuple(files))
     notes = []
-    if (by_area := by_area & (shapely.get_dimensions(shapes) > 0)).any():
+    if (by_area := by_area & drawn & (shapely.get_dimensions(shapes) > 0)).any():
         notes.append(
             f"For {exposure.tally(by_area)}, Delft-FIAT would average the water over the wet part "
             "of the footprint and scale the damage by that part. floodmark's own rule is used."
         )
     if not drawn.all():
         notes.append(f"With no shape, and left out as in Delft-FIAT: {exposure.tally(~drawn)}.")
-    if not exposure.ground_m.any() and _zeros_are_blanks(folder, columns):
+    # HydroMT fills the column of ground levels with zeros when it has no terrain.
+    if not exposure.ground_m.any() and not folder.on_datum:
         exposure = replace(exposure, ground_m=np.full(len(exposure), np.nan))
     return replace(exposure.take(drawn), notes=(*exposure.notes, *notes))
-
-
-def _zeros_are_blanks(folder: _Folder, columns: FiatColumns) -> bool:
-    """HydroMT fills the column of ground levels with zeros when it has no terrain."""
-    reference = folder.get("hazard.elevation_reference", "hazard.spatial_reference")
-    return str(reference).lower() != "datum" and not columns.on_levels
 
 
 def _holding_first_points(exposure: Exposure) -> Exposure:

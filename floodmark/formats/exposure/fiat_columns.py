@@ -12,6 +12,12 @@ from floodmark.formats.exposure.columns import Columns
 from floodmark.formats.money import money_text
 
 _NO_CURVE = ("", "nan", "none", "null")
+_OWN_NAMES = {
+    "floor_height": ("ground_flht", "Ground Floor Height"),
+    "ground": ("ground_elevtn", "Ground Elevation"),
+    "id": ("object_id", "Object ID"),
+}
+"""They win over the like names that HydroMT leaves behind from the files that it joined."""
 
 
 @dataclass(kw_only=True)
@@ -27,6 +33,8 @@ class FiatColumns(Columns):
                 return self.take(self.index) or super().find(name)
             if name == "ground" and self.on_levels:
                 return self.take("reference") or super().find(name)
+            if own := [one for one in _OWN_NAMES.get(name, ()) if one in self.rows.columns]:
+                return self._taken(own[0])
         return super().find(name)
 
     def by_area(self, usual: str | None) -> Mask:

@@ -47,6 +47,20 @@ class Zones:
     crs: "CRS"
 
 
+@dataclass(frozen=True, kw_only=True)
+class OwnFlood:
+    """The flood map that a Delft-FIAT model names, and what its settings say of it."""
+
+    path: Path
+    """The raster."""
+    depths: bool
+    """Otherwise it holds levels."""
+    unit: str | None
+    """Of its values, unless it states one."""
+    crs: str | None
+    """Unless it names one."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exposure:
     """Buildings, or patches of value that stand in for them. Every array has a row for each."""
@@ -91,6 +105,8 @@ class Exposure:
     """Those of the notes that put the damage in doubt."""
     datum: str | None = None
     """The vertical datum of its ground and floor levels, if the file names one."""
+    own_flood: OwnFlood | None = None
+    """The hazard of a Delft-FIAT model."""
 
     def __len__(self) -> int:
         return len(self.ids)

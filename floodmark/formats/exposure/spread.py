@@ -15,24 +15,31 @@ from floodmark.formats.exposure.curves import CurveLibrary
 from floodmark.formats.exposure.inventory import Exposure
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import Features
-from floodmark.formats.rasters import Raster, read_raster
+from floodmark.formats.rasters import Raster, read_layers, read_raster
 from floodmark.model.grid import RasterGrid
 
 
 def read_value_raster(settings: ExposureSettings, library: CurveLibrary) -> Exposure:
-    """Each cell holds the whole value in it."""
-    raster = read_raster(settings.path, crs=settings.crs)
-    values = raster.values.ravel()
+    """Each cell holds the whole value in it. Delft-FIAT's have a band for each curve."""
+    raster, *others = layers = read_layers(settings.path, crs=settings.crs)
+    curves = [one.tags.get("fn_damage") or one.tags.get("damage_function") for one in layers]
+    if others and not (all(curves) and all(one.grid == raster.grid for one in others)):
+        remedy = "Save the one to use on its own, or name each one's curve in a tag fn_damage"
+        raise InputError(raster.path, f"it has {len(layers)} bands", remedy)
+    values = np.nan_to_num([one.values for one in layers])
     if (values < 0).any():
-        row, column = np.argwhere(raster.values < 0)[0] + 1
+        _, row, column = np.argwhere(values < 0)[0] + 1
         where = f"row {row}, column {column}"
         raise InputError(raster.path, "this value is negative", "Mark it as no data", where)
-    cells = np.flatnonzero(values > 0)
+    cells = np.flatnonzero(values.any(axis=0))
     if not cells.size:
         raise InputError(raster.path, "no cell has a value above zero", "Give a raster of values")
-    fields = pd.DataFrame({"value": values[cells]})
-    if settings.curve is None and "fn_damage" in raster.tags:
-        fields["curve"] = raster.tags["fn_damage"]
+    fields = pd.DataFrame()
+    for number, (band, curve) in enumerate(zip(values, curves, strict=True), 1):
+        kind = f"band{number}_" if others else ""
+        fields[f"{kind}value"] = band.flat[cells]
+        if curve and settings.curve is None:
+            fields[f"{kind}curve"] = curve
     points = shapely.points(*raster.grid.centres(cells))
     rows = Features(raster.path, points, raster.grid.crs, fields)
     exposure = Columns(rows, settings).exposure(points, rows.crs, library, "value raster")

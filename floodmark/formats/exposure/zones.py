@@ -36,6 +36,10 @@ def _read_zones(path: Path, field: str | None, crs: str | None) -> tuple[Zones, 
 def inside(exposure: Exposure, shapes: NDArray[np.object_], crs: CRS) -> tuple[Indices, Indices]:
     """Pairs of a polygon and a building in it or on its edge."""
     points = reproject(shapely.points(exposure.x, exposure.y), exposure.crs, crs)
+    if crs.is_geographic:  # 181° east is 179° west
+        west, _, east, _ = shapely.total_bounds(shapes)
+        middle = np.array([(west + east) / 2, 0])
+        points = shapely.transform(points, lambda xy: xy - 360 * np.round((xy - middle) / 360))
     polygon, building = shapely.STRtree(points).query(shapes, predicate="intersects")
     return polygon, building
 

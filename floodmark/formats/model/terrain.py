@@ -10,7 +10,7 @@ from pyproj.exceptions import CRSError
 
 from floodmark.arrays import Floats, Mask
 from floodmark.errors import InputError, listing
-from floodmark.formats.fills import plateau_notes, rim_warnings
+from floodmark.formats.fills import as_ground, plateau_notes, rim_warnings
 from floodmark.formats.memory import BYTES_PER_CELL
 from floodmark.formats.model import schema
 from floodmark.formats.rasters import Raster, read_raster
@@ -18,8 +18,6 @@ from floodmark.formats.units import metres_per
 from floodmark.model.grid import RasterGrid
 from simulator.domain import Field
 
-_EARTH_RANGE_M = (-11_100.0, 8_900.0)
-_UNTAGGED_FILLS = (-999.0, 9999.0, 32767.0, 65535.0)
 _SHOWN_DIGITS = 1e-5
 """A warning shows a fill value to six digits."""
 _MOST_FILLED = 0.05
@@ -69,20 +67,9 @@ class TerrainReader:
         heights = raster.values
         for fill in self._settings.no_data:
             heights[np.isclose(heights, fill, rtol=_SHOWN_DIGITS, atol=0)] = np.nan
-        # A real sea bed passes through -999 m, but does not lie flat there below all else.
-        for fill in _UNTAGGED_FILLS:
-            found = heights == fill
-            if found.any() and not (np.abs(heights[~found] - fill) < 100).any():
-                heights[found] = np.nan
-                self.notes.append(
-                    f"{raster.path.name}: {found.sum():,} cells of {fill:g} were read as no data."
-                )
-        heights *= raster.metres_per_unit(self._settings.unit, 'unit = "ft" or "m" under [terrain]')
-        if (wild := (heights < _EARTH_RANGE_M[0]) | (heights > _EARTH_RANGE_M[1])).any():
-            cause = f"{heights[wild][0]:g} m is not a height on Earth"
-            remedy = "Tag it as no data, or give the right `unit`"
-            raise InputError(raster.path, cause, remedy, _place(raster.grid, wild))
-        return raster
+        ground = as_ground(raster, self._settings.unit, 'unit = "ft" or "m" under [terrain]')
+        self.notes += ground.notes[len(raster.notes) :]
+        return ground
 
     def _projected(self, raster: Raster) -> Raster:
         if not raster.grid.crs.is_geographic:

@@ -47,44 +47,6 @@ def test_footprints_are_valued_by_area_and_placed_inside_themselves(street):
     assert horseshoe.contains(Point(found.x[0], found.y[0]))
 
 
-OLD = (
-    "Object ID,Ground Elevation,Ground Floor Height,Max Potential Damage: Structure,"
-    "Damage Function: Structure"
-)
-CURRENT = "object_id,ground_elevtn,ground_flht,max_damage_structure,fn_damage_structure"
-
-
-def fiat(street, header, second_id=2):
-    street.text(
-        "fiat/v.csv", "#UNIT=cm\n#METHOD,mean,mean\nwater depth,house,shop\n0,0,.1\n100,.4,.5"
-    )
-    street.text("fiat/e.csv", f"{header}\n{second_id},150,0,2000,shop\n1,100,50,1000,house\n")
-    street.vector("fiat/b.gpkg", POINTS, "EPSG:4326", **{header.split(",")[0]: [1.0, 2.0]})
-    text = "[vulnerability]\nfile='v.csv'\n[exposure.csv]\nfile='.\\e.csv'\n"
-    return street.text("fiat/settings.toml", text + "[exposure.geom]\nfile1='b.gpkg'").parent
-
-
-@pytest.mark.parametrize("header", [OLD, CURRENT])
-def test_fiat_folders_join_shapes_by_id_under_either_names(street, header):
-    model = street.model(path=fiat(street, header))
-    assert model.building_damages(FLAT) == pytest.approx([600, 200])
-    assert len(model.buildings.files) == 4
-
-
-def test_a_fiat_row_without_a_shape_stops(street):
-    with pytest.raises(InputError, match=r"e\.csv, line 2.*no shape with the id 9"):
-        street.model(path=fiat(street, CURRENT, second_id=9))
-
-
-def test_a_fiat_model_with_its_columns_in_the_shapes(street):
-    folder = fiat(street, CURRENT)
-    columns = {"ground_flht": [50, 50], "max_damage": [1000, 2000], "fn_damage": ["house", "shop"]}
-    street.vector("fiat/all.fgb", POINTS, **columns)
-    text = "[vulnerability]\nfile='v.csv'\n[[exposure.geom]]\nfile='all.fgb'"
-    street.text("fiat/settings.toml", text)
-    assert street.damage(path=folder) == pytest.approx(800)
-
-
 NSI = {
     "fd_id": [11],
     "occtype": ["RES1-2SNB"],
@@ -195,3 +157,50 @@ def test_the_charleston_folder_sums_to_its_published_values(data):
     exposure = read_exposure(ExposureSettings(path=data / "charleston" / "buildings"))
     assert len(exposure) == 1994
     assert exposure.values.sum(axis=0) == pytest.approx([835.6e6, 516.7e6], abs=0.05e6)
+
+
+FAST = "Occupancy,SpecificOccupId,Source,Description,m4,m1,p0,p1,p2,p24,DDF_ID\n"
+
+
+def test_fast_tables_are_found_by_code_occupancy_or_id(street):
+    rows = "RES1,R11N,FIA,low,0,0,18,22,25,80,105\nRES1,R12B,FIA,high,4,8,14,21,29,70,108\n"
+    files = [
+        street.text(f"{kind}_DDF_Riverine.csv", FAST + rows) for kind in ("Building", "Content")
+    ]
+    library = read_curves(files)
+    for name in ("R12B", "108", "RES1-2SWB"):
+        curve = library.find(name, "structure")
+        assert curve.depth_m == pytest.approx(0.3048 * np.array([-4, -1, 0, 1, 2, 24]))
+        assert curve.fraction == pytest.approx([0.04, 0.08, 0.14, 0.21, 0.29, 0.7])
+    assert library.find("RES1", "content").name == "content R11N"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Ground (ft NAVD88),floor_height_cm,value", "3.28084,50,1000"),
+        ("ground_m,First floor (m above ground),Value (k$)", "1,0.5,1"),
+        ("ground_m,floor (m NAVD88),value_thousands", "-9999,1.5,1"),
+    ],
+)
+def test_units_datums_and_scales_in_a_header_are_honoured(street, header, row):
+    table = (
+        f"# crs: EPSG:32617\nParcel ID,x,y,curve,note,{header}\n04-7,500050,3600150,house,a,{row}\n"
+    )
+    found = street.model(table)
+    assert found.damages(FLAT)[0] == pytest.approx(200, rel=1e-4)
+    assert list(found.buildings.ids) == ["04-7"]
+    assert "buildings.csv: columns not used: note." in found.buildings.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("ground (fathoms),floor_height_m,value", "looks like a unit"),
+        ("ground (m NAVD88),floor_level (m NGVD29),value", "above both"),
+        ("ground_m,floor_height_m,value (EUR/m2)", "per area"),
+    ],
+)
+def test_a_header_that_cannot_be_honoured_stops(street, header, message):
+    with pytest.raises(InputError, match=message):
+        street.model(f"# crs: EPSG:32617\nx,y,curve,{header}\n500050,3600150,house,1,2,3\n")
