@@ -21,6 +21,7 @@ from floodmark.runs.function import Function
 from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_asked
 from floodmark.study.catalogue_notes import with_change_noted
 from floodmark.study.check import check_study
+from floodmark.study.grid_error import with_grid_error
 from floodmark.study.inputs import Inputs, read_inputs
 from floodmark.study.logbook import Logbook, open_logbook
 from floodmark.study.loop import StoredLoop
@@ -181,7 +182,7 @@ def _conclude(
     out: Path,
     report: bool,
 ) -> Findings:
-    past, sampler = replay(Sampler(study, study.result(learning)), observed)
+    past, sampler = replay(Sampler(study, with_grid_error(study, study.result(learning))), observed)
     ensemble = Ensemble(sampler)
     today = with_error_budget(ensemble)
     plan = make_plan(study, today, agenda, ensemble)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import simulator
-from floodmark.arrays import Depths
+from floodmark.arrays import Depths, Indices
 from floodmark.errors import InputError, RunError
 from floodmark.model.grid import RasterGrid
 from floodmark.model.initial_level import storm_start_m
@@ -273,17 +273,22 @@ class FloodModel:
         level_m = self.terrain.spread(np.where(depth_m > 0, self.domain.bed_m + depth_m, -np.inf))
         return np.maximum(np.nan_to_num(level_m, nan=-np.inf) - self.terrain.bed_m, 0)
 
-    def coarsened(self, factor: int, *, subgrid: bool | None = None) -> "FloodModel":
+    def coarsened(
+        self, factor: int, *, subgrid: bool | None = None, widths: Indices | None = None
+    ) -> "FloodModel":
         """A copy on larger cells, whose levels are mapped on the same ground.
 
         Args:
             factor: How many times as wide its cells are.
             subgrid: Whether they keep the fine ground; by default, if the scheme is inertial.
+            widths: For subgrid cells of several sizes: as in `simulator.coarsen`.
         """
-        if (fine := self.fine) and self.domain.mesh:
-            return fine.coarsened(factor * self.domain.mesh.factor, subgrid=subgrid)
+        if (fine := self.fine) and (mesh := self.domain.mesh):
+            if widths is None and mesh.widths is not None and subgrid is not False:
+                widths = mesh.widths * factor
+            return fine.coarsened(factor * mesh.factor, subgrid=subgrid, widths=widths)
         if self.domain.scheme == "inertial" if subgrid is None else subgrid:
-            return self._on(factor)
+            return self._on(factor, widths=widths)
         model = self._on(factor, subgrid=False)
         pairs = zip(self.domain.weirs, model.domain.weirs, strict=True)
         if lost := sum(len(fine.faces) > 0 == len(coarse.faces) for fine, coarse in pairs):
@@ -306,8 +311,21 @@ class FloodModel:
             cause = "its cells were chosen when its tables or its quadtree were made"
             raise InputError(self.path, cause, "Give no time per flood, or use a model.toml")
         duration_s = duration_s or self.forcing.duration_s
+        if fine.terrain:
+            sites = fine.terrain.cells.flat[np.asarray(sites, np.intp)]
         widths = simulator.choose_widths(fine.domain, duration_s, seconds, sites)
-        return fine if widths is None else fine._on(int(widths.min()), widths=widths)
+        if widths is None:
+            return fine
+        if fine.domain.scheme == "godunov":
+            cause = f"a flood takes over {seconds:g} s, and godunov cannot use subgrid cells"
+            raise InputError(self.path, cause, "Use the inertial scheme, or allow more time")
+        model = fine._on(int(widths.min()), widths=widths)
+        if (needed_s := simulator.estimated_seconds(model.domain, duration_s)) > seconds:
+            note = (
+                f"Even on the widest cells a flood takes about {needed_s:.2g} s, not {seconds:g}."
+            )
+            return replace(model, notes=(*model.notes, note))
+        return model
 
     @property
     def fine(self) -> "FloodModel | None":

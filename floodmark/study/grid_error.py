@@ -1,7 +1,7 @@
 """The error that large cells cause, measured by running a few costly events on a finer grid."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,92 +9,86 @@ import simulator
 from floodmark.arrays import Floats, Indices
 from floodmark.errors import RunError
 from floodmark.events import Storm
+from floodmark.formats.money import money_text
 from floodmark.model import FloodModel
+from floodmark.progress import progress
 from floodmark.runs.job import Job
 from floodmark.runs.solver import SolverSimulator
-from floodmark.study.loop import Learning
+from floodmark.study.result import GridError, Result
 from floodmark.study.study import Study
+from surrogate import Learned
 
-NO_FINER_TERRAIN = (
-    "The grid's error was not measured, and is in no interval: floodmark has no finer terrain to "
-    "run this model on. Give a model.toml a finer terrain and [subgrid] to measure it."
-)
-_AFFORDABLE_S, _AFFORDABLE_RUNS = 300.0, 10.0
+_AFFORDABLE_S, _AFFORDABLE_RUNS = 120.0, 10.0
 """A finer flood may take this long, or as long as this many of the study's own."""
+_LARGE_GAP = 0.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class GridError:
-    """How the damage on a finer grid compares with that on the study's own."""
-
-    ratio: dict[str, float]
-    """For each output, the finer grid's damage over the study's. Multiply the EAD by it."""
-    standard_error: dict[str, float]
-    """Of each ratio, from the spread among the events."""
-    rows: tuple[int, ...]
-    """The events of the catalogue that were run again."""
-    factor: float
-    """How many times narrower the finer cells are than the study's smallest."""
-
-    def describe(self) -> str:
-        """The finding for the first output, in a sentence."""
-        name = next(iter(self.ratio))
-        gap = self.ratio[name] - 1
-        return (
-            f"On cells {self.factor:g} times as fine, the damage of {len(self.rows)} costly "
-            f"{'events' if len(self.rows) > 1 else 'event'} is {abs(gap):.1%} "
-            f"{'higher' if gap > 0 else 'lower'} (standard error {self.standard_error[name]:.1%})."
-        )
+class _UnmeasuredError(Exception):
+    """Says why, in a clause."""
 
 
-def measure_grid_error(study: Study, learning: Learning) -> GridError | None:
-    """Run a few of the events of `learning` on a finer grid, through the run store of `study`.
+def with_grid_error(study: Study, result: Result) -> Result:
+    """The result with the gap to a finer grid, or with the reason why that was not measured."""
+    try:
+        error = _measure(study, result)
+    except _UnmeasuredError as why:
+        return replace(result, grid_unmeasured=str(why))
+    name = next(iter(error.ratio))
+    gap, count = error.ratio[name] - 1, len(error.rows)
+    finding = (
+        f"On cells {error.factor:g} times as fine, the damage of {count} costly "
+        f"event{'s' * (count > 1)} is {abs(gap):.1%} {'higher' if gap > 0 else 'lower'} "
+        f"(standard error {error.standard_error[name]:.1%}). Corrected for that, the EAD with the "
+        f"inputs as given is {money_text(error.corrected_ead[name], result.currency)}."
+    )
+    warnings = result.warnings
+    if abs(gap) > _LARGE_GAP:
+        finding += " Depth maps are not corrected: for those, use smaller cells."
+        warnings += (finding,)
+    return replace(result, grid_error=error, notes=(*result.notes, finding), warnings=warnings)
 
-    Returns:
-        None if that cannot be done. `why_unmeasured` says why.
-    """
-    return _measure(study, learning)[0]
 
-
-def why_unmeasured(study: Study, learning: Learning) -> str | None:
-    """A note on why `study` and its `learning` give no grid error, or None if they do."""
-    return _measure(study, learning)[1]
-
-
-def _measure(study: Study, learning: Learning) -> tuple[GridError | None, str | None]:
-    inputs, learned = study.inputs, learning.learned
+def _measure(study: Study, result: Result) -> GridError:
+    inputs, learned = study.inputs, result.learned
     model, settings, damage = inputs.model, inputs.settings.model, inputs.damage
-    own_solver = isinstance(study.simulator, SolverSimulator)
-    if not (own_solver and model and settings and damage and model.fine):
-        return None, NO_FINER_TERRAIN
-    picked = _representative(learning, inputs.events.weights, settings.grid_check_runs)
+    if not (isinstance(study.simulator, SolverSimulator) and model and settings and damage):
+        raise _UnmeasuredError("floodmark cannot run an outside simulator on a finer grid")
+    if not model.fine:
+        raise _UnmeasuredError("there is no finer terrain to run the model on")
+    if not settings.grid_check_runs:
+        raise _UnmeasuredError("grid_check_runs in [model] is 0")
+    picked = _representative(learned, inputs.events.weights, settings.grid_check_runs)
     if not len(picked):
-        why = (
-            "no simulated event did damage" if settings.grid_check_runs else "grid_check_runs is 0"
-        )
-        return None, _unmeasured(why)
+        raise _UnmeasuredError("no simulated event did damage")
     rows = [int(row) for row in learned.rows[picked]]
     storms = [study.problem.job(row).storm for row in rows]
     finer, calm = _finer(model, float(storms[0].time_s[-1])), inputs.calm_job()
-    if spent := _spent_budget(study, [*storms, *([calm.storm] if calm else [])], finer):
-        return None, _unmeasured(f"the budget of {spent.replace('_', ' ')} was spent")
+    storms = [calm.storm, *storms] if calm else storms
+    if spent := _spent_budget(study, storms, finer):
+        raise _UnmeasuredError(f"the budget of {spent.replace('_', ' ')} was spent")
+    fine: list[Floats] = []
     try:
-        if calm:  # The tide rule must see each grid's own ordinary tide.
-            damage = damage.allowing_for_tide(next(study.floods([calm.storm], finer)))
-        fine = np.array([damage.damages(levels_m) for levels_m in study.floods(storms, finer)])
+        with progress("Finer grid", quiet=study.quiet) as advance:
+            floods = study.floods(storms, finer)
+            if calm:  # the tide rule must see each grid's own ordinary tide
+                damage = damage.allowing_for_tide(next(floods))
+            for levels_m in floods:
+                fine.append(damage.damages(levels_m))
+                advance(len(fine), len(rows), "")
     except RunError as error:
-        return None, _unmeasured(f"on the finer grid, {str(error).rstrip('.')}")
-    ratio, error_of_ratio = ratio_estimate(fine, learned.values[picked])
+        raise _UnmeasuredError(f"on the finer grid, {str(error).rstrip('.')}") from None
+    ratios, errors = ratio_estimate(np.array(fine), learned.values[picked])
+    factor = model.grid.cell_size_m[0] / finer.grid.cell_size_m[0]
+    if finer.fine:  # an error in proportion to the cells' width leaves this much of it
+        errors = np.hypot(errors, (ratios - 1) / (factor - 1))
+    ratio = dict(zip(result.outputs, ratios.tolist(), strict=True))
     return GridError(
-        ratio=dict(zip(learning.outputs, ratio.tolist(), strict=True)),
-        standard_error=dict(zip(learning.outputs, error_of_ratio.tolist(), strict=True)),
+        ratio=ratio,
+        standard_error=dict(zip(result.outputs, errors.tolist(), strict=True)),
+        corrected_ead={name: ratio[name] * one.ead for name, one in result.outputs.items()},
         rows=tuple(rows),
-        factor=round(model.grid.cell_size_m[0] / finer.grid.cell_size_m[0], 1),
-    ), None
-
-
-def _unmeasured(why: str) -> str:
-    return f"The grid's error was not measured, and is in no interval: {why}."
+        factor=round(factor, 1),
+    )
 
 
 def _spent_budget(study: Study, storms: list[Storm], finer: FloodModel) -> str | None:
@@ -112,20 +106,24 @@ def _seconds(model: FloodModel, duration_s: float) -> float:
 
 def _finer(model: FloodModel, duration_s: float) -> FloodModel:
     """The fine grid if that is affordable, or else the finest mesh that is, at least halved."""
-    assert model.fine and model.domain.mesh
-    most_s = max(_AFFORDABLE_S, _AFFORDABLE_RUNS * _seconds(model, duration_s))
-    finer, factor = model.fine, 2
-    while _seconds(finer, duration_s) > most_s and 2 * factor <= model.domain.mesh.factor:
-        finer, factor = model.fine.coarsened(factor), 2 * factor
-    return finer
+    fine, mesh = model.fine, model.domain.mesh
+    assert fine
+    assert mesh
+    own_s = _seconds(model, duration_s)
+    most_s = max(_AFFORDABLE_S, _AFFORDABLE_RUNS * own_s)
+    if _seconds(fine, duration_s) <= most_s or mesh.factor < 4:
+        return fine
+    factor = max(min(math.ceil(mesh.factor * np.cbrt(own_s / most_s)), mesh.factor // 2), 2)
+    widths = None if mesh.widths is None else mesh.widths // mesh.factor * factor
+    return fine.coarsened(factor, widths=widths)
 
 
-def _representative(learning: Learning, weights: Floats, count: int) -> Indices:
+def _representative(learned: Learned, weights: Floats, count: int) -> Indices:
     """Among the simulated events, the costliest in each of `count` equal shares of the EAD.
 
     The costliest of all would not do alone: a levee that all of them drown hides its error.
     """
-    predicted, simulated = learning.learned.prediction[:, 0], learning.learned.values[:, 0]
+    predicted, simulated = learned.prediction[:, 0], learned.values[:, 0]
     order = np.argsort(predicted)
     below = np.cumsum((weights * np.maximum(predicted, 0))[order])
     left, picked = np.flatnonzero(simulated > 0), []

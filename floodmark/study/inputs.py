@@ -16,7 +16,7 @@ from floodmark.risk import DamageModel
 from floodmark.runs.job import Job
 from floodmark.study.cross_checks import cross_warnings
 from floodmark.study.inland import Inland, read_inland
-from floodmark.study.model_setup import read_study_model, with_drain_warning
+from floodmark.study.model_setup import on_study_cells, read_study_model, with_drain_warning
 from floodmark.study.settings import StudySettings
 
 
@@ -76,7 +76,8 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
     if not quiet:
         print(f"Reading {path}", file=sys.stderr)
     # The records come last, since they take longest to find fault with.
-    model = read_study_model(settings.model) if settings.model else None
+    given = read_study_model(settings.model) if settings.model else None
+    model = given and (given.fine or given)  # so that defences stay on their lines
     inland = read_inland(settings, model, path)
     model = inland.defences.model if inland.defences else model
     exposure = damage = None
@@ -85,6 +86,8 @@ def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:
         damage = DamageModel(exposure, model.map_grid, model.map_bed_m, settings.exposure)
     events = build_event_set(settings.records, settings.events, seed=seed, source=path)
     events = inland.events(events, seed)
+    if given and model and settings.model:
+        model = on_study_cells(model, given, settings.model, damage, events)
     if model and damage and not settings.simulator:
         model = with_drain_warning(model, damage, events)
     years = settings.learning.return_period_years

@@ -32,6 +32,22 @@ def read_study_model(settings: ModelSettings) -> FloodModel:
     return replace(model, notes=(*model.notes, *notes))
 
 
+def on_study_cells(
+    fine: FloodModel,
+    given: FloodModel,
+    settings: ModelSettings,
+    damage: DamageModel | None,
+    events: EventSet,
+) -> FloodModel:
+    """`fine` on the cells that a budget of time allows, or else on those of the model `given`."""
+    if seconds := settings.seconds_per_flood or given.seconds_per_flood:
+        storm = events.storm(events.catalogue.iloc[len(events.catalogue) // 2].to_dict())
+        sites = damage.cells if damage else ()
+        return fine.refined(seconds, duration_s=float(storm.time_s[-1]), sites=sites)
+    mesh = given.domain.mesh
+    return fine.coarsened(mesh.factor, subgrid=True) if mesh and mesh.fine else fine
+
+
 def with_drain_warning(model: FloodModel, damage: DamageModel, events: EventSet) -> FloodModel:
     """The model, with a warning if rain falls on a town in it and nothing takes that away."""
     domain = model.domain

@@ -82,6 +82,22 @@ class ErrorBudget:
     """None where no building's own damage is known, so that repair is left out."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class GridError:
+    """How the damage on a finer grid compares with that on the study's own."""
+
+    ratio: dict[str, float]
+    """For each output, the finer grid's damage over the study's."""
+    standard_error: dict[str, float]
+    """Of each ratio: from the spread among the events, and from what the finer grid still lacks."""
+    corrected_ead: dict[str, float]
+    """Each output's `ead` times its ratio."""
+    rows: tuple[int, ...]
+    """The events of the catalogue that were run again."""
+    factor: float
+    """How many times narrower the finer cells are than the study's smallest."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """The answer of a study, and all that is needed to show how it came about."""
@@ -130,6 +146,10 @@ class Result:
     """What makes the answer doubtful. The first sentence of each says what, the rest what to do."""
     uncertainty: ErrorBudget | None = field(default=None, repr=False)
     """The sources of the overall interval."""
+    grid_error: GridError | None = field(default=None, repr=False)
+    """The gap to a finer grid, by which the overall figures are corrected."""
+    grid_unmeasured: str = field(default="it was not measured", repr=False)
+    """Why there is no `grid_error`."""
     settings: "StudySettings | None" = field(default=None, repr=False)
     """As read from the study file."""
     resamples: tuple[Resample, ...] = field(default=(), repr=False)
@@ -188,6 +208,7 @@ class Result:
             "failed_runs": len(self.failures),
             "outputs": {name: estimate.summary() for name, estimate in self.outputs.items()},
             "uncertainty": self.uncertainty and asdict(self.uncertainty),
+            "grid_error": self.grid_error and asdict(self.grid_error),
             "warnings": self.warnings,
             "driver_screen": self.screen and self.screen.summary(),
             "notes": self.notes,

@@ -39,6 +39,10 @@ class ModelSettings(Section):
     """Multiplies every Manning's n of the model."""
     drainage: DrainageSettings | None = None
     """Adds street drains to any model."""
+    seconds_per_flood: PositiveFloat | None = None
+    """A budget of CPU time, from which cells are chosen: smallest round buildings and defences."""
+    grid_check_runs: Annotated[int, Field(ge=0, le=100)] = 3
+    """Costly events that are run again on a finer grid, to measure the error of subgrid cells."""
     physics: Literal[2, 3] | None = None
     """2 is the solver of the first release, to repeat a study of that time. None is the latest."""
 

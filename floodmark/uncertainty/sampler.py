@@ -208,7 +208,19 @@ class Sampler:
         if hydraulic and (why := self._learn_hydraulics(hydraulic)):
             self.left_out |= {one.name: why for one in hydraulic}
         yield from (one for one in wanted if one.name not in self.left_out)
-        self.left_out["grid"] = "it was not measured"
+        yield from self._grid()
+
+    def _grid(self) -> Iterator[Parameter]:
+        """A factor on all damage, about the ratio that a finer grid gave."""
+        if (error := self.result.grid_error) is None:
+            self.left_out["grid"] = self.result.grid_unmeasured
+        elif not (self.settings.enabled and self.has_maps):
+            self.left_out["grid"] = SWITCHED_OFF if self.has_maps else "there are too few runs"
+        else:
+            name = next(iter(error.ratio))
+            ratio = max(error.ratio[name], 0.01)
+            spread = math.log1p(error.standard_error[name] / ratio)
+            yield Parameter("grid", "", spread, math.log(ratio))
 
     def _cannot_vary(self) -> dict[str, str | None]:
         """Inputs, and why not; None for one that the study does not have at all."""

@@ -92,7 +92,8 @@ class _Lifter:
         if name == "outfall":
             return self._watcher(now, was, fine)
         if isinstance(now, tuple):
-            return tuple(self._part(part, was, fine) for part in now)
+            known = {id(one): own for one, own in zip(was, fine, strict=True)}
+            return tuple(known.get(id(part)) or self._part(part, was, fine) for part in now)
         return self._map(now, was, fine)
 
     def _map(self, now: Any, was: Any, fine: Any) -> Any:
@@ -121,7 +122,7 @@ class _Lifter:
         # Several links may join the same two large cells. Their order tells them apart.
         twins = [one for one in self._domain.links if _in_place(part, one)]
         turn = next((k for k, one in enumerate(twins) if one is part), 0)
-        was, own = next((pair for pair in pairs if pair[0] is part), pairs[turn % len(pairs)])
+        was, own = pairs[turn % len(pairs)]
         changes: dict[str, Any] = {}
         for name, now in vars(part).items():
             if _same(now, before := getattr(was, name)):

@@ -129,7 +129,9 @@ class _Reader:
             start=settings.time.start,
             recording=self._recording(),
         )
-        return model.coarsened(settings.subgrid.factor, subgrid=True) if settings.subgrid else model
+        if (cells := settings.subgrid) and cells.seconds_per_flood:
+            return model.refined(cells.seconds_per_flood)
+        return model.coarsened(cells.factor, subgrid=True) if cells and cells.factor else model
 
     def _outfall(self) -> simulator.Outfall | None:
         drains, place = self._settings.drainage, "key 'drainage'"

@@ -111,8 +111,16 @@ class Output(Section):
 
 
 class Subgrid(Section):
-    factor: Annotated[int, Field(ge=2, le=100)]
-    """Compute on cells this many times as wide, with subgrid tables."""
+    factor: Annotated[int, Field(ge=2, le=100)] | None = None
+    """Compute on cells this many times as wide, which keep the fine ground."""
+    seconds_per_flood: Annotated[float, Field(gt=0)] | None = None
+    """Or choose the cells from this budget of CPU time, smallest where they matter."""
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.factor is None) == (self.seconds_per_flood is None):
+            raise ValueError("give either factor or seconds_per_flood")
+        return self
 
 
 class Rain(Section):
