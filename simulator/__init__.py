@@ -3,6 +3,7 @@
 from simulator.atmosphere import Atmosphere
 from simulator.coarsening import coarsen
 from simulator.domain import (
+    BlockTables,
     Culvert,
     CurveNumber,
     DischargeBoundary,
@@ -34,6 +35,7 @@ PHYSICS_VERSION = 3
 __all__ = [
     "PHYSICS_VERSION",
     "Atmosphere",
+    "BlockTables",
     "Culvert",
     "CurveNumber",
     "DeviceError",

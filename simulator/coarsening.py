@@ -58,7 +58,14 @@ def coarsen(
         start_m = coarsener.at_lowest(forcing.initial_level_m)
         return coarsener.flat(), replace(forcing, initial_level_m=start_m)
     coarse = coarsener.outline()
-    mesh = Mesh(version=MESH_VERSION, factor=int(factor), fine=domain, coarse=coarse, widths=widths)
+    mesh = Mesh(
+        version=MESH_VERSION,
+        factor=int(factor),
+        fine=domain,
+        coarse=coarse,
+        widths=widths,
+        lowest=coarsener.lowest,
+    )
     return replace(coarse, mesh=mesh), forcing  # whose initial levels stay on the fine grid
 
 
@@ -68,26 +75,38 @@ class _Coarsener:
     def __init__(self, fine: Domain, factor: int) -> None:
         self._fine, self._factor, self._fine_shape = fine, factor, fine.bed_m.shape
         self._bed_m = np.where(fine.computed, fine.bed_m, np.nan)
-        self._beds = self._blocks(self._bed_m)
-        self._shape = self._beds.shape[:2]
-        self._active = ~np.isnan(self._beds).all(axis=-1)
+        self.lowest = np.vstack([self._lowest_in(top) for top in self._starts(0)])
+        self._shape = self.lowest.shape
+        self._active = ~np.isnan(self._bed_m.flat[self.lowest])
 
-    def _blocks(self, values: Any) -> Array:
-        blocks = in_blocks(values, self._fine_shape, self._factor)
-        return blocks.reshape(*blocks.shape[:2], -1)
+    def _starts(self, axis: int) -> Array:
+        return np.arange(0, self._fine_shape[axis], self._factor)
+
+    def _lowest_in(self, top: int) -> Array:
+        """A row of large cells at a time, which keeps the memory small."""
+        factor, band_m = self._factor, self._bed_m[top : top + self._factor]
+        beds_m = in_blocks(band_m, band_m.shape, factor).reshape(-1, factor**2)
+        down, across = np.divmod(np.where(np.isnan(beds_m), np.inf, beds_m).argmin(axis=1), factor)
+        return (top + down) * self._fine_shape[1] + self._starts(1) + across
 
     def _mean(self, values: Any) -> Any:
         if np.ndim(values) == 0:
             return values
-        known = ~np.isnan(self._beds)
-        total = np.where(known, self._blocks(values), 0).sum(axis=-1)
-        return np.where(self._active, total / np.maximum(known.sum(axis=-1), 1), np.nan)
+        means = []
+        for top in self._starts(0):
+            band = np.s_[top : top + self._factor]
+            known = ~np.isnan(self._bed_m[band])
+            total, count = (
+                np.nan_to_num(in_blocks(one, known.shape, self._factor))
+                .reshape(-1, self._factor**2)
+                .sum(axis=1)
+                for one in (np.where(known, values[band], 0), known)
+            )
+            means.append(total / np.where(count, count, np.nan))
+        return np.array(means)
 
     def at_lowest(self, values: Any) -> Any:
-        if np.ndim(values) == 0:
-            return values
-        lowest = np.nan_to_num(self._beds, nan=np.inf).argmin(axis=-1, keepdims=True)
-        return np.take_along_axis(self._blocks(values), lowest, -1)[..., 0].astype(values.dtype)
+        return values.flat[self.lowest] if np.ndim(values) else values
 
     def _cell(self, cells: Any) -> Any:
         row, column = np.divmod(cells, self._fine_shape[1])

@@ -231,6 +231,33 @@ class Subgrid:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class BlockTables:
+    """Subgrid tables that came with a quadtree: a row for each block, or each face between two.
+
+    The tables are as in `Subgrid`.
+    """
+
+    block_of: NDArray[np.integer]
+    """(rows, columns) the row of each fine cell's block."""
+    face_of: NDArray[np.integer]
+    """(2, rows, columns) that of its face towards the previous column, then row; -1 for none."""
+    full_depth_m: NDArray[np.floating]
+    """Volume per area at the last knot."""
+    stage_m: NDArray[np.floating]
+    """Level above the lowest ground, by volume."""
+    sill_m: NDArray[np.floating]
+    """The level at which a face starts to flow."""
+    span_m: NDArray[np.floating]
+    """Head over the sill at the last knot."""
+    flow_depth_m: NDArray[np.floating]
+    """Wet area per width of face, by head."""
+    manning: NDArray[np.floating]
+    """The roughness that gives that depth the face's true conveyance."""
+    mean_manning: float
+    """The one `Domain.manning` at which that holds as it is. Another scales it."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Mesh:
     """Square blocks of fine cells. Each is computed as the separate basins of its ground."""
 
@@ -244,12 +271,15 @@ class Mesh:
     """The domain as it was made from `fine`, which shows what was changed since."""
     widths: NDArray[np.integer] | None = None
     """For each fine cell, the width of its block in fine cells; by default `factor`."""
+    lowest: NDArray[np.integer] | None = None
+    """For each cell of a coarsened domain, the lowest fine cell in it."""
+    tables: BlockTables | None = None
+    """For a domain that is on the fine grid itself, and has each block's lowest ground."""
 
-    def blocks(self, shape: tuple[int, ...]) -> tuple[Indices, Indices]:
-        """For a fine grid of `shape`, each cell's block, named by its first cell, and its width."""
-        widths = np.full(shape, self.factor) if self.widths is None else self.widths
-        row, column = np.indices(shape)
-        return (row - row % widths) * shape[1] + column - column % widths, widths
+    def width_map(self, shape: tuple[int, ...]) -> NDArray[np.int16]:
+        """`widths`, given or not, for a fine grid of `shape`."""
+        widths = self.factor if self.widths is None else self.widths
+        return np.broadcast_to(widths, shape).astype(np.int16, order="C")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -117,10 +117,10 @@ class FloodModel:
     def _blocks_text(self) -> str:
         assert self.domain.mesh
         mesh, fine = self.domain.mesh, fine_domain(self.domain)
-        blocks, widths = (one[fine.computed] for one in mesh.blocks(fine.bed_m.shape))
+        counts = np.bincount(mesh.width_map(fine.bed_m.shape)[fine.computed])
         sizes = (
-            f"{len(np.unique(blocks[widths == one])):,} of {one * fine.cell_size_m[0]:.4g} m"
-            for one in np.unique(widths)
+            f"{-(-counts[width] // width**2):,} of {width * fine.cell_size_m[0]:.4g} m"
+            for width in np.flatnonzero(counts)
         )
         return f"{'subgrid basins in' if mesh.fine else 'a quadtree of'} blocks: {', '.join(sizes)}"
 
@@ -357,7 +357,11 @@ class FloodModel:
             cause = f"it cannot be put on cells {factor} times as wide: {error}"
             raise InputError(self.path, cause, "Use another factor, or none") from None
         grid = self.grid.scaled(factor)
-        terrain = FineTerrain.under(grid, self.map_grid, self.map_bed_m)
+        row, column = (np.arange(count, dtype=np.int32) // factor for count in self.grid.shape)
+        cells = np.add.outer(row * grid.shape[1], column)
+        if self.terrain:
+            cells = np.append(cells, np.int32(-1))[self.terrain.cells]
+        terrain = FineTerrain(self.map_grid, self.map_bed_m, cells)
         return replace(self, grid=grid, domain=domain, forcing=forcing, terrain=terrain)
 
     def with_wall(self, xy: ArrayLike, crest_m: ArrayLike) -> "FloodModel":

@@ -1,16 +1,19 @@
 """A fine domain as a network: its basins with their storage, and the sections between them."""
 
-from dataclasses import dataclass
-from typing import Any
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
 
 from simulator.arrays import Floats
-from simulator.domain import Boundary, Domain, Faces, LevelBoundary, Mesh, Side
-from simulator.network.basins import find_basins
+from simulator.domain import Boundary, Domain, Faces, LevelBoundary, Mesh
+from simulator.network.basins import Basins, find_basins, open_sides
 from simulator.network.sections import SectionBuilder, Sections, joined
-from simulator.subgrid import HEADROOM, KNOT_SHARES, LEAST_RANGE_M
+
+_FACES_AT_ONCE = 500_000
+_Kept = TypeVar("_Kept")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,21 +39,9 @@ class Walls:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Graph:
-    basin_of: Any
-    """(rows, columns), -1 where no water is computed."""
-    reach_m: Floats
-    """(rows, columns) the level at which its basin's water reaches a cell."""
-    lowest: Any
-    """Each basin's lowest cell."""
-    counts: Any
-    """How many cells each has."""
-    middles_m: Floats
+    basins: Basins
     manning: Floats
-    """The mean of each."""
-    full_m: Floats
-    """The mean depth at the last knot."""
-    stage_m: Floats
-    """(basins, knots) the level above the lowest cell, by volume."""
+    """The mean of each basin."""
     inner: Sections
     boundaries: list[Sections]
     moving: Sections
@@ -58,56 +49,79 @@ class Graph:
     walls: Walls
     """Those faces."""
 
-    def spread(self, values: Floats) -> Floats:
-        """A value for each basin as a fine map, NaN outside them."""
-        return np.append(values, np.nan)[self.basin_of]
 
-    def total(self, values: Any) -> Floats:
-        """The sum of a fine map over each basin."""
-        return np.bincount(self.basin_of.ravel() + 1, values.ravel())[1:]
+class _Recent:
+    """The last few things built, by what they were built from. A study runs one terrain many
+    times, with other events, trigger levels and roughness."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._lock = size, threading.Lock()
+        self._entries: list[tuple[Any, Any]] = []
+
+    def get(self, key: Any, build: Callable[[], _Kept]) -> _Kept:
+        with self._lock:
+            found = next((one for one in self._entries if _equal(one[0], key)), None)
+            others = [one for one in self._entries if one is not found]
+            self._entries = [(key, found[1] if found else build()), *others][: self._size]
+            return self._entries[0][1]
 
 
-def build_graph(domain: Domain, mesh: Mesh) -> Graph:
-    """The network of a fine `domain`, whose blocks `mesh` gives."""
-    bed_m = np.where(domain.computed, domain.bed_m, np.nan).astype(np.float64)
-    shape, (blocks, widths) = bed_m.shape, mesh.blocks(bed_m.shape)
+def _equal(one: Any, other: Any) -> bool:
+    if one is other or type(one) is not type(other):
+        return one is other
+    if isinstance(one, tuple):
+        return len(one) == len(other) and all(map(_equal, one, other))
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other, equal_nan=one.dtype.kind == "f")
+    return bool(one == other)
+
+
+_BASINS, _GRAPHS = _Recent(2), _Recent(3)
+
+
+def graph_of(domain: Domain, mesh: Mesh) -> Graph:
+    """The network of a fine `domain`, whose blocks `mesh` gives. It is kept for the next flood."""
     walls = _walls(domain)
-    passable = np.zeros((2, *shape), bool)
-    passable[0, :, 1:] = domain.computed[:, 1:] & domain.computed[:, :-1]
-    passable[1, 1:] = domain.computed[1:] & domain.computed[:-1]
-    passable.reshape(2, -1)[walls.sides, walls.cells] = False
-    sides, cells = np.nonzero(passable.reshape(2, -1))
-    other = cells - np.where(sides == Side.PREVIOUS_COLUMN, 1, shape[1])
-    basin_of, reach_m = find_basins(bed_m, blocks, widths, cells, other)
+    ground = mesh.factor, mesh.widths, mesh.tables, domain.bed_m, domain.rim
+    basins = _BASINS.get((*ground, walls.cells, walls.sides), lambda: _basins(domain, mesh, walls))
+    key = basins, domain.cell_size_m, domain.manning, domain.boundaries, *vars(walls).values()
+    return _GRAPHS.get(key, lambda: _graph(domain, mesh, basins, walls))
 
-    members = np.flatnonzero(domain.computed)
-    members = members[np.lexsort((reach_m.flat[members], basin_of.flat[members]))]
-    basins = basin_of.flat[members]
-    counts = np.bincount(basins)
-    starts = np.append(0, np.cumsum(counts))
-    places = np.divmod(members, shape[1])[::-1]
-    middles_m = (
-        np.column_stack([np.bincount(basins, one) for one in places]) / counts[:, None] + 0.5
-    ) * domain.cell_size_m
-    full_m, stage_m = _storage(bed_m.flat[members], reach_m.flat[members], starts, KNOT_SHARES)
 
-    builder = SectionBuilder(domain, basin_of, reach_m, widths, middles_m)
-    parting = basin_of.flat[cells] != basin_of.flat[other]
-    walls = walls.where(basin_of.flat[walls.cells] != basin_of.flat[walls.faces.across(shape)])
+def _basins(domain: Domain, mesh: Mesh, walls: Walls) -> Basins:
+    computed, tables = domain.computed, mesh.tables
+    bed_m = np.ascontiguousarray(np.where(computed, domain.bed_m, np.nan), np.float64)
+    ways, widths = open_sides(computed, walls.faces), mesh.width_map(bed_m.shape)
+    basins = find_basins(bed_m, ways, widths, across_blocks=mesh.fine is not None)
+    if tables is None:
+        return basins
+    blocks = tables.block_of.flat[basins.lowest]
+    return replace(basins, full_m=tables.full_depth_m[blocks], stage_m=tables.stage_m[blocks])
+
+
+def _graph(domain: Domain, mesh: Mesh, basins: Basins, walls: Walls) -> Graph:
+    builder, basin_of, parting = (
+        SectionBuilder(domain, mesh, basins),
+        basins.basin_of,
+        basins.parting,
+    )
+    # The faces of one section stay together.
+    first = np.minimum(basin_of.flat[parting.cells], basin_of.flat[parting.across(basin_of.shape)])
+    count = len(parting) // _FACES_AT_ONCE + 1
+    batch = first // (len(basins.lowest) // count + 1)
+    inner = [
+        builder.build(Faces(parting.cells[batch == k], parting.sides[batch == k]))
+        for k in range(count)
+    ]
+    beyond = basin_of.flat[walls.faces.across(basin_of.shape)]
+    walls = walls.where(basin_of.flat[walls.cells] != beyond)
     fixed, moving = walls.where(~walls.moves & np.isfinite(walls.crest_m)), walls.where(walls.moves)
     crests = Faces(fixed.cells, fixed.sides, fixed.crest_m)
-    plain = builder.build(Faces(cells[parting], sides[parting]))
-    weirs = builder.build(crests, coefficient=fixed.coefficient * fixed.length_ratio)
+    inner.append(builder.build(crests, coefficient=fixed.coefficient * fixed.length_ratio))
     return Graph(
-        basin_of=basin_of,
-        reach_m=reach_m,
-        lowest=members[starts[:-1]],
-        counts=counts,
-        middles_m=middles_m,
-        manning=np.bincount(basins, np.broadcast_to(domain.manning, shape).flat[members]) / counts,
-        full_m=full_m,
-        stage_m=stage_m,
-        inner=joined([plain, weirs]),
+        basins=basins,
+        manning=basins.mean(domain.manning),
+        inner=joined(inner),
         boundaries=[_boundary(builder, one) for one in domain.boundaries],
         moving=builder.build(moving.faces, np.arange(len(moving.cells))),
         walls=moving,
@@ -123,13 +137,13 @@ def _boundary(builder: SectionBuilder, boundary: Boundary) -> Sections:
 
 def _walls(domain: Domain) -> Walls:
     """Faces are named by the cell after them. Fixed crests that lie in the ground are dropped."""
-    rows = [np.zeros((0, 8))]
+    rows, computed = [np.zeros((0, 8))], domain.computed
     for k, weir in enumerate(domain.weirs):
         cells, other = weir.faces.cells, weir.faces.across(domain.bed_m.shape)
         values = weir.crest_m, weir.triggered_crest_m, weir.coefficient, weir.length_ratio
         named = np.maximum(cells, other), weir.faces.sides % 2, k, weir.trigger is not None
         row = np.column_stack(np.broadcast_arrays(*named, *values))
-        row = row[(other >= 0) & domain.computed.flat[cells] & domain.computed.flat[other]]
+        row = row[(other >= 0) & computed.flat[cells] & computed.flat[other]]
         if np.isnan(row[:, 4]).any() or (weir.trigger and np.isinf(row[:, 4]).any()):
             raise ValueError("a weir's crest must be a number, and finite if it moves")
         rows.append(row)
@@ -150,26 +164,3 @@ def _walls(domain: Domain) -> Walls:
     )
     beds_m = domain.bed_m.flat[cells], domain.bed_m.flat[walls.faces.across(domain.bed_m.shape)]
     return walls.where(walls.moves | (crest_m > np.maximum(*beds_m)))
-
-
-@njit(cache=True)
-def _storage(bed_m: Floats, reach_m: Floats, starts: Any, shares: Floats) -> tuple[Floats, Floats]:
-    """The range and the table of each basin, from its cells in the order that they get wet."""
-    full_m, stage_m = np.empty(len(starts) - 1), np.empty((len(starts) - 1, len(shares)))
-    for basin in range(len(full_m)):
-        first, count = starts[basin], starts[basin + 1] - starts[basin]
-        levels_m, volumes_m = np.zeros(2 * count + 1), np.zeros(2 * count + 1)
-        for k in range(count):
-            # The level stands still while water spills into a hollow.
-            levels_m[2 * k] = levels_m[2 * k + 1] = reach_m[first + k] - reach_m[first]
-            if k:
-                rise_m = levels_m[2 * k] - levels_m[2 * k - 1]
-                volumes_m[2 * k] = volumes_m[2 * k - 1] + rise_m * k / count
-            volumes_m[2 * k + 1] = (
-                volumes_m[2 * k] + (reach_m[first + k] - bed_m[first + k]) / count
-            )
-        full_m[basin] = HEADROOM * volumes_m[-2] + LEAST_RANGE_M
-        levels_m[-1], volumes_m[-1] = levels_m[-2] + full_m[basin] - volumes_m[-2], full_m[basin]
-        stage_m[basin] = np.interp(full_m[basin] * shares, volumes_m, levels_m)
-        stage_m[basin, 0] = 0
-    return full_m, stage_m

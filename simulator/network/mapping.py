@@ -8,6 +8,7 @@ from numba import njit
 from simulator.arrays import Floats
 from simulator.domain import Domain
 from simulator.flood import Map
+from simulator.network.basins import Basins
 from simulator.network.graph import Graph
 from simulator.network.sections import Sections
 
@@ -26,18 +27,18 @@ class _Surfaces(NamedTuple):
     """(3, basins) the share of the rise in the first cell, and its growth per column and row."""
 
 
-def final_depths(fine: Domain, graph: Graph, level_m: Floats, transit_m: Floats) -> Map:
+def final_depths(fine: Domain, basins: Basins, level_m: Floats, transit_m: Floats) -> Map:
     """Depths under a level in each basin, with the mean depth that is in transit through it.
 
     That water lies on the slopes above the pool, until they are as deep as the pool is.
     """
     bed_m = fine.bed_m
-    pool_m = level_m - bed_m.flat[graph.lowest]
-    held_m = _pools(bed_m, graph.basin_of, graph.reach_m, level_m)[0] / graph.counts
+    pool_m = level_m - bed_m.flat[basins.lowest]
+    held_m = _pools(bed_m, basins.basin_of, basins.reach_m, level_m)[0] / basins.counts
     room_m = np.maximum(pool_m - held_m, 1e-9)
     filled = np.minimum(transit_m / room_m, 1)
     film_m = filled * pool_m + transit_m - filled * room_m
-    return _filled(bed_m, graph.basin_of, graph.reach_m, level_m, 1 - filled, film_m)
+    return _filled(bed_m, basins.basin_of, basins.reach_m, level_m, 1 - filled, film_m)
 
 
 def peak_depths(
@@ -50,17 +51,17 @@ def peak_depths(
     higher above the ground than the water at the inlet and outlet is.
     """
     count, size_m = len(level_m), np.array(fine.cell_size_m)[:, None]
-    forwards = flow_m3_s > 0
+    basins, forwards = graph.basins, flow_m3_s > 0
     up = np.where(forwards, sections.before, sections.after)
     down = np.where(forwards, sections.after, sections.before)
     upper_m = level_m[np.where(up >= 0, up, down)]
     drop_m = np.where((up >= 0) & (down >= 0), np.maximum(upper_m - level_m[down], 0), 0)
     columns = (*sections.xy_m.T, drop_m, np.maximum(upper_m - sections.sill_m, 0), up >= 0)
 
-    def by_flow(basins: Any) -> tuple[Floats, Floats]:
+    def by_flow(ends: Any) -> tuple[Floats, Floats]:
         """The flow through one side of each basin, and the means of `columns` there."""
-        total = np.bincount(basins + 1, np.abs(flow_m3_s), count + 1)[1:]
-        sums = [np.bincount(basins + 1, np.abs(flow_m3_s) * one, count + 1)[1:] for one in columns]
+        total = np.bincount(ends + 1, np.abs(flow_m3_s), count + 1)[1:]
+        sums = [np.bincount(ends + 1, np.abs(flow_m3_s) * one, count + 1)[1:] for one in columns]
         return total.astype(float), np.array(sums) / np.maximum(total, 1e-30)
 
     (inflow, inlet), (outflow, outlet) = by_flow(down), by_flow(up)
@@ -68,7 +69,7 @@ def peak_depths(
     length_m = np.maximum(np.hypot(*way_m), size_m.min())
     # Water that comes over a boundary has no basin upstream, so the drop downstream stands in.
     rise_m = inlet[2] + (1 - inlet[4]) * outlet[2]
-    held_m, wet = _pools(fine.bed_m, graph.basin_of, graph.reach_m, level_m) + 1e-9
+    held_m, wet = _pools(fine.bed_m, basins.basin_of, basins.reach_m, level_m) + 1e-9
     speed_m_s = np.minimum(inflow, outflow) * length_m / (held_m * fine.cell_area_m2)
     friction_slope = (graph.manning * speed_m_s) ** 2 / (held_m / np.maximum(wet, 1)) ** (4 / 3)
     per_m = way_m / length_m**2
@@ -78,7 +79,7 @@ def peak_depths(
         deepest_m=(inlet[3] + outlet[3]) / 2,
         share=np.vstack([((outlet[:2] - size_m / 2) * per_m).sum(axis=0), -size_m * per_m]),
     )
-    return _sloping(fine.bed_m, graph.basin_of, graph.reach_m, surfaces)
+    return _sloping(fine.bed_m, basins.basin_of, basins.reach_m, surfaces)
 
 
 @njit(cache=True, nogil=True)

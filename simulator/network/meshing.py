@@ -1,28 +1,15 @@
 """Takes the changes made to a coarsened domain back to the fine one under its mesh."""
 
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from simulator.domain import Domain, Faces, Indices, Mesh, Source, Weir
 from simulator.forcing import Forcing
-from simulator.subgrid import in_blocks
 
-
-def lowest_cells(domain: Domain) -> Indices:
-    """For each cell of a domain with a mesh, the lowest computed fine cell in it."""
-    mesh, (rows, columns) = domain.mesh, domain.bed_m.shape
-    if mesh is None or mesh.fine is None:
-        return np.arange(rows * columns).reshape(rows, columns)
-    fine, factor = mesh.fine, mesh.factor
-    beds = in_blocks(np.where(fine.computed, fine.bed_m, np.nan), fine.bed_m.shape, factor)
-    down, across = np.divmod(
-        np.nan_to_num(beds, nan=np.inf).reshape(rows, columns, -1).argmin(-1), factor
-    )
-    row, column = factor * np.indices((rows, columns))
-    return (row + down) * fine.bed_m.shape[1] + column + across
+_LIFTED: WeakKeyDictionary[Domain, Domain] = WeakKeyDictionary()
 
 
 def fine_domain(domain: Domain) -> Domain:
@@ -33,13 +20,15 @@ def fine_domain(domain: Domain) -> Domain:
     mesh = domain.mesh
     if mesh is None or mesh.fine is None:
         return domain
+    if known := _LIFTED.get(domain):
+        return known
     lifter, kept = _Lifter(domain, mesh), ("mesh", "cell_size_m", "rim", "subgrid")
     changes = {
         name: lifter.lift(name)
         for name in (field.name for field in fields(Domain) if field.name not in kept)
         if not _same(getattr(domain, name), getattr(mesh.coarse, name))
     }
-    return replace(mesh.fine, **changes) if changes else mesh.fine
+    return _LIFTED.setdefault(domain, replace(mesh.fine, **changes)) if changes else mesh.fine
 
 
 def fine_forcing(domain: Domain, forcing: Forcing) -> Forcing:
@@ -73,11 +62,7 @@ class _Lifter:
         assert mesh.fine
         assert mesh.coarse
         self._domain, self._fine, self._coarse = domain, mesh.fine, mesh.coarse
-        self._factor = mesh.factor
-
-    @cached_property
-    def _lowest(self) -> Indices:
-        return lowest_cells(self._domain)
+        self._factor, self._lowest = mesh.factor, np.asarray(mesh.lowest)
 
     def lift(self, name: str) -> Any:
         now, was, fine = (getattr(one, name) for one in (self._domain, self._coarse, self._fine))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from simulator.arrays import Floats
 from simulator.atmosphere import Atmosphere
@@ -64,9 +65,9 @@ class Packer:
 
     def __init__(self, fine: Domain, graph: Graph, size_m: float) -> None:
         self._fine, self._graph, self._size_m = fine, graph, size_m
-        self._computed = fine.computed
+        self._basins, self._computed = graph.basins, fine.computed
         self.sections = joined([graph.inner, *graph.boundaries, graph.moving])
-        count, inner = len(graph.lowest), len(graph.inner)
+        count, inner = len(self._basins.lowest), len(graph.inner)
         ends = np.concatenate([self.sections.before, self.sections.after])
         # A block of basins takes as long as its longest list, so like goes with like.
         degrees = np.bincount(ends[ends >= 0], minlength=count)
@@ -74,8 +75,8 @@ class Packer:
         self.cell_of = np.argsort(order)
         """Each basin's cell in `domain`."""
         self._shape = max(count, len(self.sections) + BLOCK) // _COLUMNS + 1, _COLUMNS
-        self.bed_m = fine.bed_m.flat[graph.lowest].astype(np.float64)
-        self.cover = graph.counts * fine.cell_area_m2 / size_m**2
+        self.bed_m = fine.bed_m.flat[self._basins.lowest].astype(np.float64)
+        self.cover = self._basins.counts * fine.cell_area_m2 / size_m**2
         self.domain = self._stand_in()
         frame = Frame(self.domain)
         if frame.size > _MOST_PLACES:
@@ -96,16 +97,16 @@ class Packer:
     def _mean(self, values: Any) -> Any:
         if np.ndim(values) == 0:
             return values
-        return self._on_cells(self._graph.total(values) / self._graph.counts)
+        return self._on_cells(self._basins.mean(values))
 
     def _cell(self, cells: Any, what: str) -> Any:
-        return self.cell_of[self._graph.basin_of.flat[Frame.checked(self._computed, cells, what)]]
+        return self.cell_of[self._basins.basin_of.flat[Frame.checked(self._computed, cells, what)]]
 
     def _trigger(self, trigger: Trigger | None) -> Trigger | None:
         if trigger is None or np.isinf([trigger.above_m, trigger.below_m]).all():
             return trigger
         cell = int(self._cell(trigger.cell, "a trigger's cell"))
-        above_m = max(trigger.above_m, self._graph.reach_m.flat[trigger.cell])
+        above_m = max(trigger.above_m, self._basins.reach_m.flat[trigger.cell])
         return replace(trigger, cell=cell, above_m=above_m)
 
     def _links(self) -> Iterator[Pump | Culvert | Gate]:
@@ -119,28 +120,25 @@ class Packer:
             else:
                 yield self._pipe(link)
         for (inlet, outlet, start_m), alike in pumps.items():
-            ground_m = self._graph.reach_m.flat[[pump.inlet for pump in alike]].min()
+            ground_m = self._basins.reach_m.flat[[pump.inlet for pump in alike]].min()
             capacity_m3_s = sum(pump.capacity_m3_s for pump in alike)
             yield Pump(inlet, outlet, capacity_m3_s, max(start_m, ground_m))
 
     def _pipe(self, link: Culvert | Gate) -> Culvert | Gate:
         ends = [link.inlet, link.outlet]
         inlet, outlet = self._cell(ends, "an inlet or outlet").tolist()
-        ground_m = self._graph.reach_m.flat[ends].max()
+        ground_m = self._basins.reach_m.flat[ends].max()
         link = replace(link, inlet=inlet, outlet=outlet, trigger=self._trigger(link.trigger))
         if isinstance(link, Culvert):
             return replace(link, invert_m=max(link.invert_m, ground_m))
         return replace(link, sill_m=max(link.sill_m, ground_m))
 
     def _stand_in(self) -> Domain:
-        fine, graph, soil, outfall = (
-            self._fine,
-            self._graph,
-            self._fine.infiltration,
-            self._fine.outfall,
-        )
+        fine, soil, outfall = self._fine, self._fine.infiltration, self._fine.outfall
         no_faces = np.broadcast_to(np.nan, (2, *self._shape))
-        storage = map(self._on_cells, (self.cover, graph.full_m * self.cover, graph.stage_m))
+        storage = map(
+            self._on_cells, (self.cover, self._basins.full_m * self.cover, self._basins.stage_m)
+        )
         if outfall and outfall.cell is not None:
             outfall = replace(outfall, cell=int(self._cell(outfall.cell, "the outfall")))
         # A gate of no width carries the trigger of each wall that moves.
@@ -204,7 +202,7 @@ class Packer:
         }.items():
             for k, column in enumerate(np.atleast_2d(values.T)):
                 ground[first + k, slots] = column
-        depth_m = sections.area_m2 / self._size_m
+        depth_m = sections.area_m2.astype(np.float64) / self._size_m
         manning = (
             depth_m[:, 1:] ** (5 / 3)
             * self._size_m
@@ -222,7 +220,8 @@ class Packer:
         turn = np.arange(len(basins)) - np.searchsorted(basins, basins)
         lists = frame.planes((turn.max(initial=0) + 2) * network.ENTRY_PLANES)
         place = np.where(order < len(sections), -1, 1) * self.slots[which]
-        arm = (sections.xy_m[which] - self._graph.middles_m[basins]) / self._size_m
+        middles_m = self._basins.middles * self._fine.cell_size_m
+        arm = (sections.xy_m[which] - middles_m[basins]) / self._size_m
         for k, values in enumerate((place, *arm.T, *sections.normal[which].T)):
             lists[turn * network.ENTRY_PLANES + k, self.places[basins]] = values
         return lists
@@ -267,7 +266,7 @@ class Packer:
         """A run that is ready for its first round, from an event on the fine grid."""
         columns = forcing.rain_columns
         if columns is not None:
-            columns = self._on_cells(np.asarray(columns).flat[self._graph.lowest], 0)
+            columns = self._on_cells(np.asarray(columns).flat[self._basins.lowest], 0)
         start = {"initial_level_m": self._start(forcing), "initial_flow_m2_s": None}
         own = replace(forcing, rain_columns=columns, **start)
         run = pack_event(shared, self.domain, NETWORK, own, sample_times_s)
@@ -293,15 +292,29 @@ class Packer:
         """The level at a basin's lowest cell, unless that would not hold the water given."""
         if forcing.initial_level_m is None or forcing.initial_state:
             return None
-        graph = self._graph
-        given_m = np.broadcast_to(forcing.initial_level_m, graph.basin_of.shape)
-        mean_m = self._graph.total(np.fmax(given_m - self._fine.bed_m, 0)) / graph.counts
-        volumes_m = graph.full_m[:, None] * KNOT_SHARES
-        holding_m = self.bed_m + interpolate(volumes_m, graph.stage_m, mean_m[:, None])[:, 0]
-        level_m = np.fmax(given_m.flat[graph.lowest], self.bed_m)
-        still_m = graph.spread(level_m)
-        still_m = np.where(still_m > graph.reach_m, still_m, np.nan)
-        missed_m = np.fmax(given_m - graph.reach_m, 0) - np.fmax(still_m - graph.reach_m, 0)
-        return self._on_cells(
-            np.where(self._graph.total(np.abs(missed_m)) < 1e-4, level_m, holding_m)
+        basins = self._basins
+        given_m = np.broadcast_to(np.float64(forcing.initial_level_m), basins.basin_of.shape)
+        level_m = np.fmax(given_m.flat[basins.lowest], self.bed_m)
+        held_m, missed_m = _given_water(
+            self._fine.bed_m, basins.basin_of, basins.reach_m, given_m, level_m
         )
+        uneven = np.flatnonzero(missed_m >= 1e-4)
+        volumes_m, mean_m = basins.full_m[uneven, None] * KNOT_SHARES, held_m / basins.counts
+        stage_m = interpolate(volumes_m, basins.stage_m[uneven], mean_m[uneven, None])[:, 0]
+        level_m[uneven] = self.bed_m[uneven] + stage_m
+        return self._on_cells(level_m)
+
+
+@njit(cache=True, nogil=True)
+def _given_water(bed_m: Any, basin_of: Any, reach_m: Any, given_m: Any, level_m: Floats) -> Floats:
+    """For each basin, the sum of the depths given, and of what `level_m` would miss them by."""
+    sums = np.zeros((2, len(level_m)))
+    for row in range(len(bed_m)):
+        for column in range(bed_m.shape[1]):
+            basin, own_m, ground_m = basin_of[row, column], given_m[row, column], bed_m[row, column]
+            if basin >= 0:
+                own_m = own_m if own_m > ground_m else ground_m
+                least_m = reach_m[row, column]
+                sums[0, basin] += own_m - ground_m
+                sums[1, basin] += abs(max(own_m, least_m) - max(level_m[basin], least_m))
+    return sums

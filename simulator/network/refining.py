@@ -31,7 +31,7 @@ def estimated_seconds(domain: Domain, duration_s: float) -> float:
         pace = _wave_m_s(domain) * np.hypot(*np.reciprocal(domain.cell_size_m, dtype=float))
         return float(domain.computed.sum() * _CELL_STEP_S * duration_s * pace / inertial.COURANT)
     fine = fine_domain(domain)
-    return _mesh_seconds(fine, domain.mesh.blocks(fine.bed_m.shape)[1], duration_s)
+    return _mesh_seconds(fine, domain.mesh.width_map(fine.bed_m.shape), duration_s)
 
 
 def _wave_m_s(domain: Domain) -> float:

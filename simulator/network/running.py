@@ -1,6 +1,5 @@
 """Between a domain with a mesh and the runs of its network."""
 
-import threading
 from dataclasses import replace
 from typing import Any
 
@@ -13,28 +12,11 @@ from simulator.forcing import Forcing
 from simulator.kernels import layout, network
 from simulator.kernels.layout import Arrays
 from simulator.kernels.subgrid import STAGE
-from simulator.network.graph import Graph, build_graph
+from simulator.network.graph import graph_of
 from simulator.network.mapping import final_depths, peak_depths
-from simulator.network.meshing import fine_domain, fine_forcing, lowest_cells
+from simulator.network.meshing import fine_domain, fine_forcing
 from simulator.network.packing import Packer
 from simulator.unpacking import with_rim
-
-_BUILDING = threading.Lock()
-_latest: list[tuple[tuple[Any, ...], Graph]] = []
-"""A study runs one terrain many times, with other events and trigger levels."""
-
-
-def _graph(domain: Domain, fine: Domain) -> Graph:
-    assert domain.mesh
-    walls = [
-        (*(v for k, v in vars(w).items() if k != "trigger"), not w.trigger) for w in fine.weirs
-    ]
-    key = (domain.mesh, fine.bed_m, fine.manning, fine.rim, *fine.boundaries, *sum(walls, ()))
-    with _BUILDING:
-        known = _latest[0][0] if _latest else ()
-        if len(known) != len(key) or any(a is not b for a, b in zip(known, key, strict=True)):
-            _latest[:] = [(key, build_graph(fine, domain.mesh))]
-        return _latest[0][1]
 
 
 class Network:
@@ -45,10 +27,13 @@ class Network:
 
     def __init__(self, domain: Domain) -> None:
         self._domain, self.fine = domain, fine_domain(domain)
-        self._graph = _graph(domain, self.fine)
+        assert domain.mesh
+        self._graph = graph_of(self.fine, domain.mesh)
+        self._basins = self._graph.basins
         self._size_m = float(np.sqrt(domain.cell_area_m2))
         self.packer = Packer(self.fine, self._graph, self._size_m)
-        self._lowest = lowest_cells(domain)
+        lowest, shape = domain.mesh.lowest, domain.bed_m.shape
+        self._lowest = np.arange(domain.bed_m.size).reshape(shape) if lowest is None else lowest
 
     def on_fine(self, forcing: Forcing) -> Forcing:
         return fine_forcing(self._domain, forcing)
@@ -56,14 +41,14 @@ class Network:
     def cell(self, stand_in_cell: int) -> int:
         """The domain's cell at, or near, one of the packer's."""
         basin = np.abs(self.packer.cell_of - stand_in_cell).argmin()
-        row, column = np.divmod(self._graph.lowest[basin], self.fine.bed_m.shape[1])
+        row, column = np.divmod(self._basins.lowest[basin], self.fine.bed_m.shape[1])
         factor = self._domain.mesh.factor if self._domain.mesh else 1
         return int(row // factor * self._lowest.shape[1] + column // factor)
 
     def _on_cells(self, values: Any, empty: float = 0.0) -> Map:
         """A map of the packer's as one of the domain's."""
         of_basins = np.append(values.ravel()[self.packer.cell_of], empty)
-        return of_basins[self._graph.basin_of.flat[self._lowest]].astype(np.float32)
+        return of_basins[self._basins.basin_of.flat[self._lowest]].astype(np.float32)
 
     def _levels(self, stage_m: Any) -> Floats:
         return self.packer.bed_m + stage_m.ravel()[self.packer.cell_of]
@@ -73,7 +58,7 @@ class Network:
         coarsened = fine is not self._domain
         held_m, transit = run.water[[layout.DEPTH, network.TRANSIT]][:, packer.places]
         transit_m = held_m * transit / packer.cover * coarsened
-        final_m = final_depths(fine, graph, self._levels(flood.final_depth_m), transit_m)
+        final_m = final_depths(fine, self._basins, self._levels(flood.final_depth_m), transit_m)
         flow_m3_s = self._size_m * run.water[network.PEAK_FLOW, packer.slots].astype(float)
         level_m = self._levels(flood.peak_depth_m)
         peak_m = peak_depths(fine, graph, packer.sections, level_m, flow_m3_s * coarsened)
@@ -87,7 +72,9 @@ class Network:
             arrival_s=self._on_cells(flood.arrival_s, np.inf),
             wet_duration_s=self._on_cells(flood.wet_duration_s),
             gauge_level_m={
-                name: np.where(level_m > graph.reach_m.flat[cell], level_m, fine.bed_m.flat[cell])
+                name: np.where(
+                    level_m > self._basins.reach_m.flat[cell], level_m, fine.bed_m.flat[cell]
+                )
                 for (name, cell), level_m in zip(
                     fine.gauges.items(), flood.gauge_level_m.values(), strict=True
                 )
@@ -97,9 +84,9 @@ class Network:
         )
 
     def snapshot(self, snapshot: Snapshot, run: Arrays) -> Snapshot:
-        basins, places = self._graph.basin_of.flat[self._lowest], self.packer.places
+        basins, places = self._basins.basin_of.flat[self._lowest], self.packer.places
         level_m = self.packer.bed_m + run.water[STAGE, places]
-        wet = (basins >= 0) & (level_m[basins] > self._graph.reach_m.flat[self._lowest])
+        wet = (basins >= 0) & (level_m[basins] > self._basins.reach_m.flat[self._lowest])
         depth_m = np.where(wet, level_m[basins] - self.fine.bed_m.flat[self._lowest], 0)
         velocity = run.water[network.VELOCITY : network.VELOCITY + 2, places[basins]]
         velocity = np.where(depth_m > self.fine.dry_depth_m, velocity, 0)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from simulator.arrays import Floats
-from simulator.domain import Domain, Faces
+from simulator.domain import Domain, Faces, Mesh
 from simulator.kernels.physics import GRAVITY_M_S2
+from simulator.network.basins import Basins
 from simulator.subgrid import KNOT_SHARES, LEAST_RANGE_M
 
 _NORMALS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])
@@ -16,8 +18,9 @@ _TYPICAL_HEAD_M = 0.25
 _WALL_SPAN_M = 3.0
 _WALL_FALL = 4 / 27
 """The drop, per head, at which c H √(2 g drop) is a broad weir's free flow."""
-CREST_FALL = 0.35
+_CREST_FALL = 0.35
 """Friction over a level crest takes 3/13 of the head, and on a grid of cells somewhat more."""
+_ANY_FALL = 1e4
 _SHORTEST_CHORD = 0.7
 
 
@@ -32,9 +35,9 @@ class Sections:
     sill_m: Floats
     span_m: Floats
     """The head at the last knot."""
-    area_m2: Floats
+    area_m2: Any
     """(sections, knots) wet area."""
-    conveyance_m3_s: Floats
+    conveyance_m3_s: Any
     """(sections, knots) discharge at a slope of one."""
     length_m: Floats
     """Of the way from one basin to the other."""
@@ -59,38 +62,41 @@ def joined(parts: list[Sections]) -> Sections:
 class SectionBuilder:
     """Groups fine faces by the basins on their two sides."""
 
-    def __init__(
-        self, domain: Domain, basin_of: Any, reach_m: Floats, widths: Any, middles_m: Floats
-    ) -> None:
-        self._domain, self._basin_of, self._reach_m = domain, basin_of, reach_m
-        self._widths, self._middles_m = widths, middles_m
-        self._size_m = np.array(domain.cell_size_m)
-        self._manning = np.broadcast_to(np.maximum(domain.manning, 1e-4), basin_of.shape)
+    def __init__(self, domain: Domain, mesh: Mesh, basins: Basins) -> None:
+        self._domain, self._mesh = domain, mesh
+        self._basin_of, self._reach_m = basins.basin_of, basins.reach_m
+        self._size_m = np.array(domain.cell_size_m, np.float64)
+        self._widths = mesh.width_map(self._basin_of.shape)
+        self._middles_m = basins.middles * self._size_m
 
-    def sills_m(self, faces: Faces) -> Floats:
+    def _table_rows(self, faces: Faces) -> Any:
+        """Each face's row in the mesh's own tables, or -1."""
+        assert self._mesh.tables
+        after = np.maximum(faces.cells, faces.across(self._basin_of.shape))
+        return self._mesh.tables.face_of.reshape(2, -1)[faces.sides % 2, after]
+
+    def _sills_m(self, faces: Faces) -> Floats:
         """A face flows once the water of both its basins reaches it."""
         other = faces.across(self._basin_of.shape)
         beyond_m = np.fmax(self._reach_m.flat[other], self._domain.bed_m.flat[other])
         sill_m = np.fmax(self._reach_m.flat[faces.cells], np.where(other >= 0, beyond_m, np.nan))
+        if tables := self._mesh.tables:
+            sill_m = np.fmax(sill_m, np.append(tables.sill_m, np.nan)[self._table_rows(faces)])
         return sill_m if faces.sill_m is None else np.fmax(sill_m, faces.sill_m)
 
     def build(self, faces: Faces, kinds: Any = 0, coefficient: Floats | None = None) -> Sections:
         """Faces of different `kinds` stay apart. With a weir `coefficient`, they are walls."""
         shape = self._basin_of.shape
-        other, sills_m = faces.across(shape), self.sills_m(faces)
+        other, sills_m = faces.across(shape), self._sills_m(faces)
         near = self._basin_of.flat[faces.cells].astype(np.int64)
         far = np.where(other >= 0, self._basin_of.flat[other], -1)
         other = np.where(far >= 0, other, faces.cells)
         turned = (far >= 0) & (far < near)
         before, after = np.where(turned, far, near), np.where(turned, near, far)
-        order = np.lexsort((sills_m, kinds + 0 * near, after, before))
-        keys = np.stack([before, after, kinds + 0 * near])[:, order]
-        starts = np.diff(keys, prepend=-2).any(axis=0)
-        lowest, which = order[starts], np.empty(len(order), np.int64)
-        which[order] = np.cumsum(starts) - 1
+        which, lowest = _groups(before * 2**31 + after, kinds, sills_m)
 
         def total(values: Any) -> Floats:
-            return np.bincount(which, values, len(lowest))
+            return np.bincount(which, values, len(lowest)).astype(np.float64)
 
         above_m = sills_m - sills_m[lowest][which]
         width_m = self._size_m[1 - faces.sides % 2]
@@ -104,36 +110,41 @@ class SectionBuilder:
         row, column = np.divmod(faces.cells, shape[1])
         xy_m = mean((np.column_stack([column, row]) + 0.5 + outward / 2) * self._size_m)
         normal = mean(np.where(turned[:, None], -outward, outward))
-        before, after = before[lowest], after[lowest]
-        way_m = (
-            np.where(after[:, None] >= 0, self._middles_m[after], xy_m) - self._middles_m[before]
-        )
         # A slanting section is a staircase of faces, and only its chord is across the flow.
         chord = np.hypot(*normal.T)
         normal = np.where(chord[:, None] > 0.01, normal / np.maximum(chord, 0.01)[:, None], [1, 0])
-        length_m = np.maximum((way_m * normal).sum(axis=1), np.hypot(*way_m.T) / 2)
-        length_m = np.maximum(length_m + (after < 0) * self._size_m.min() / 2, self._size_m.min())
+        before, after = before[lowest], after[lowest]
+        length_m = self._lengths_m(before, after, xy_m, normal)
         span_m = np.zeros(len(lowest))
         np.maximum.at(span_m, which, 2 * above_m + LEAST_RANGE_M)
         cells = np.minimum(self._widths.flat[faces.cells], self._widths.flat[other])
-        crest_m, slopes = self._profiles(faces, sills_m, cells)
-        fall = CREST_FALL * length_m * total(weight / np.sqrt(crest_m)) ** 2
+        crest_m, slopes = _profiles(
+            self._reach_m, row, column, outward.astype(np.int64), sills_m, cells, self._size_m
+        )
+        fall = _CREST_FALL * length_m * total(weight / np.sqrt(crest_m)) ** 2
         approach = np.maximum(mean(np.where(turned[:, None], slopes[:, ::-1], slopes)), 0)
         if coefficient is None:
             width_m = width_m * np.maximum(chord, _SHORTEST_CHORD)[which]
+            manning = np.broadcast_to(self._domain.manning, shape)
+            manning = np.hypot(manning.flat[faces.cells], manning.flat[other]) / np.sqrt(2)
+            ease = 1 / np.maximum(manning.astype(np.float64), 1e-4)
+            if self._mesh.fine is None:  # flat blocks say nothing of the crests between them
+                fall = np.full_like(fall, _ANY_FALL)
         else:
             span_m, fall, approach = span_m + _WALL_SPAN_M, 0 * fall + _WALL_FALL, 0 * approach
-        manning = np.hypot(self._manning.flat[faces.cells], self._manning.flat[other]) / np.sqrt(2)
-        area_m2, conveyance = np.zeros((2, len(lowest), len(KNOT_SHARES)))
-        for k, share in enumerate(KNOT_SHARES[1:], 1):
-            depth_m = np.maximum(span_m[which] * share - above_m, 0)
-            if coefficient is None:
-                speed = np.cbrt(depth_m * depth_m) / manning
-            else:
-                speed = coefficient * np.sqrt(2 * GRAVITY_M_S2 * length_m[which])
-            area_m2[:, k], conveyance[:, k] = (
-                total(width_m * depth_m),
-                total(width_m * depth_m * speed),
+            ease = coefficient * np.sqrt(2 * GRAVITY_M_S2 * length_m[which])
+        heads_m = span_m[:, None] * KNOT_SHARES
+        area_m2, conveyance = _tables(heads_m, which, above_m, width_m, ease, coefficient is None)
+        if (tables := self._mesh.tables) and coefficient is None:
+            rows = self._table_rows(faces)[lowest]
+            given, rows = rows >= 0, rows[rows >= 0]
+            depth_m, factor = tables.flow_depth_m[rows], self._domain.manning / tables.mean_manning
+            span_m[given], area_m2[given] = (
+                tables.span_m[rows],
+                total(width_m)[given, None] * depth_m,
+            )
+            conveyance[given] = (
+                area_m2[given] * depth_m ** (2 / 3) / (factor * tables.manning[rows])
             )
         return Sections(
             before=before,
@@ -141,8 +152,8 @@ class SectionBuilder:
             face=lowest,
             sill_m=sills_m[lowest],
             span_m=span_m,
-            area_m2=area_m2,
-            conveyance_m3_s=conveyance,
+            area_m2=area_m2.astype(np.float32),
+            conveyance_m3_s=conveyance.astype(np.float32),
             length_m=length_m,
             size_m=cells[lowest] * np.sqrt(2 / np.sum(self._size_m**-2.0)),
             fall=fall,
@@ -151,22 +162,61 @@ class SectionBuilder:
             xy_m=xy_m,
         )
 
-    def _profiles(self, faces: Faces, sills_m: Floats, cells: Any) -> tuple[Floats, Floats]:
-        """From the ground half a block each way: the width of each face's crest, and (faces, 2)
-        the slope down to it from its own cell's side and from the other."""
-        rows, columns = self._basin_of.shape
-        row, column = np.divmod(faces.cells, columns)
-        across, down = _NORMALS[faces.sides].astype(int).T
-        step_m, half = self._size_m[faces.sides % 2], np.maximum(cells // 2, 1)
-        crest_m, slopes = np.zeros(len(faces)), np.zeros((len(faces), 2))
-        for side, (first, sign) in enumerate(((0, -1), (1, 1))):
-            for k in range(half.max(initial=0)):
-                r, c = row + down * (first + sign * k), column + across * (first + sign * k)
-                inside = (r >= 0) & (r < rows) & (c >= 0) & (c < columns) & (k < half)
-                ground_m = np.where(inside, self._reach_m[r * inside, c * inside], np.nan)
-                known, rise_m = ~np.isnan(ground_m), np.nan_to_num(ground_m - sills_m)
-                thinness = _TYPICAL_HEAD_M / (_TYPICAL_HEAD_M - np.minimum(rise_m, 0))
-                crest_m += known * step_m * thinness**3
+    def _lengths_m(self, before: Any, after: Any, xy_m: Floats, normal: Floats) -> Floats:
+        """From centroid to centroid across each section, or to just beyond a boundary."""
+        end_m = np.where(after[:, None] >= 0, self._middles_m[after], xy_m)
+        way_m, least_m = end_m - self._middles_m[before], self._size_m.min()
+        length_m = np.maximum((way_m * normal).sum(axis=1), np.hypot(*way_m.T) / 2)
+        return np.maximum(length_m + (after < 0) * least_m / 2, least_m)
+
+
+def _groups(pairs: Any, kinds: Any, sills_m: Floats) -> tuple[Any, Any]:
+    """The section of each face, and the lowest face of each section."""
+    keys = [kinds, pairs] if np.ndim(kinds) else [pairs]
+    order = np.lexsort((sills_m, *keys))
+    starts = np.diff(np.array(keys)[:, order], prepend=-2).any(axis=0)
+    which = np.empty(len(order), np.int64)
+    which[order] = np.cumsum(starts) - 1
+    return which, order[starts]
+
+
+@njit(cache=True, nogil=True)
+def _tables(
+    heads_m: Floats, which: Any, above_m: Floats, width_m: Floats, ease: Floats, manning: bool
+) -> tuple[Floats, Floats]:
+    """Wet area and conveyance at each head. Each face carries its own Manning or weir flow."""
+    area_m2, conveyance = np.zeros(heads_m.shape), np.zeros(heads_m.shape)
+    for face in range(len(which)):
+        for knot in range(heads_m.shape[1]):
+            depth_m = heads_m[which[face], knot] - above_m[face]
+            if depth_m > 0:
+                speed = ease[face] * (depth_m ** (2 / 3) if manning else 1.0)
+                area_m2[which[face], knot] += width_m[face] * depth_m
+                conveyance[which[face], knot] += width_m[face] * depth_m * speed
+    return area_m2, conveyance
+
+
+@njit(cache=True, nogil=True)
+def _profiles(
+    reach_m: Floats, row: Any, column: Any, outward: Any, sills_m: Floats, cells: Any, size_m: Any
+) -> tuple[Floats, Floats]:
+    """From the ground half a block each way: the width of each face's crest, and (faces, 2) the
+    slope down to it from its own cell's side and from the other."""
+    crest_m, slopes = np.zeros(len(row)), np.zeros((len(row), 2))
+    for face in range(len(row)):
+        across, down = outward[face, 0], outward[face, 1]
+        step_m = size_m[abs(down)]
+        for side in range(2):
+            for k in range(max(cells[face] // 2, 1)):
+                away = 1 + k if side else -k
+                r, c = row[face] + down * away, column[face] + across * away
+                inside = 0 <= r < len(reach_m) and 0 <= c < reach_m.shape[1]
+                if not inside or np.isnan(reach_m[r, c]):
+                    continue
+                rise_m = reach_m[r, c] - sills_m[face]
+                thinness = _TYPICAL_HEAD_M / (_TYPICAL_HEAD_M - min(rise_m, 0.0))
+                crest_m[face] += step_m * thinness**3
                 if k:
-                    slopes[known, side] = (rise_m / (k * step_m))[known]
-        return np.maximum(crest_m, step_m), slopes
+                    slopes[face, side] = rise_m / (k * step_m)
+        crest_m[face] = max(crest_m[face], step_m)
+    return crest_m, slopes
