@@ -1,12 +1,14 @@
 """From lines and levels to cells and faces. Positions are in cells from the array's corner."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from simulator.arrays import Floats
-from simulator.domain import Domain, Faces, LevelBoundary, Side, Weir
+from simulator.domain import Domain, Faces, Indices, LevelBoundary, Side, Weir
 from simulator.network.meshing import fine_domain
 
 _NUDGE = np.array([1.3e-7, 0.7e-7])
@@ -83,24 +85,41 @@ def sea_at_rest(domain: Domain, level_m: float) -> Floats:
 
     Under a mesh it is on the fine grid, as the initial levels of such a domain may be.
     """
-    from scipy.ndimage import label
-
     domain = fine_domain(domain)
-    rows, columns = shape = domain.bed_m.shape
-    # Cells lie at the odd places of a grid twice as fine, with their faces in between.
-    passable = np.zeros((2 * rows + 1, 2 * columns + 1), bool)
-    passable[1::2, 1::2] = domain.computed & (domain.bed_m < level_m)
-    passable[1::2, 2:-1:2] = passable[2:-1:2, 1::2] = True
+    shape = domain.bed_m.shape
+    passable = np.ones((2, *shape), bool)  # the faces towards the previous column, and row
     if domain.subgrid:
-        passable[1::2, :-1:2] &= domain.subgrid.sill_m[0] < level_m
-        passable[:-1:2, 1::2] &= domain.subgrid.sill_m[1] < level_m
+        passable &= domain.subgrid.sill_m < level_m
+    if tables := domain.mesh and domain.mesh.tables:
+        passable &= np.append(tables.sill_m < level_m, True)[tables.face_of]
     for weir in sorted(domain.weirs, key=lambda weir: weir.trigger is not None):
-        row, column = np.divmod(weir.faces.cells, columns)
-        row = 2 * row + np.array([1, 0, 1, 2])[weir.faces.sides]
-        column = 2 * column + np.array([0, 1, 2, 1])[weir.faces.sides]
-        overtopped = np.less(weir.crest_m, level_m)
-        passable[row, column] = overtopped & (passable[row, column] | bool(weir.trigger))
-    basins = label(passable)[0][1::2, 1::2]
+        other = weir.faces.across(shape)
+        place = weir.faces.sides % 2 * domain.bed_m.size + np.maximum(weir.faces.cells, other)
+        opened = np.less(weir.crest_m, level_m) & (passable.flat[place] | bool(weir.trigger))
+        passable.flat[place[other >= 0]] = opened[other >= 0]
     shore = [edge.faces.cells for edge in domain.boundaries if isinstance(edge, LevelBoundary)]
-    seas = basins.flat[np.concatenate(shore)] if shore else []
-    return np.where(np.isin(basins, seas) & (basins > 0), level_m, np.nan).reshape(shape)
+    low = np.ascontiguousarray(domain.computed & (domain.bed_m < level_m))
+    sea = _flood_fill(low, passable, np.concatenate([np.zeros(0, np.int64), *shore]))
+    return np.where(sea, level_m, np.nan)
+
+
+@njit(cache=True, nogil=True)
+def _flood_fill(low: NDArray[np.bool_], passable: NDArray[np.bool_], seeds: Indices) -> Any:
+    """The `low` cells that are joined to the seeds."""
+    (rows, columns), reached = low.shape, np.zeros(low.shape, np.bool_)
+    waiting = [divmod(cell, columns) for cell in seeds]
+    while len(waiting):
+        row, column = waiting.pop()
+        if reached[row, column] or not low[row, column]:
+            continue
+        reached[row, column] = True
+        for axis, r, c in (
+            (1, row - 1, column),
+            (1, row + 1, column),
+            (0, row, column - 1),
+            (0, row, column + 1),
+        ):
+            inside = 0 <= r < rows and 0 <= c < columns
+            if inside and not reached[r, c] and passable[axis, max(r, row), max(c, column)]:
+                waiting.append((r, c))
+    return reached

@@ -43,6 +43,11 @@ def is_sfincs(model: FloodModel) -> bool:
 class SfincsExchange:
     def __init__(self, model: FloodModel) -> None:
         self._model, settings = model, Settings(model.path)
+        if model.domain.mesh:
+            cause = (
+                "floodmark cannot read the output of an outside SFINCS on cells of several sizes"
+            )
+            raise InputError(model.path, cause, "Use floodmark's own solver, or a regular grid")
         root = Path(os.path.abspath(model.path.parent))  # noqa: PTH100 (links must stay links)
         files = [Path(os.path.abspath(path)) for path in model.files]  # noqa: PTH100
         if outside := [path for path in files if not path.is_relative_to(root)]:

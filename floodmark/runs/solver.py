@@ -37,19 +37,27 @@ class SolverSimulator:
         model = self.model
         scheme = self.scheme or model.domain.scheme
         runoff = self.upstream.identity(model) if self.upstream else ()
+        if model.domain.mesh:
+            own = model.forcing, model.only_sea_at_start
+            return digest("solver", scheme, model.domain, *own, model.map_bed_m, *runoff)
         return digest("solver", FIRST_PHYSICS, scheme, model.domain, model.map_bed_m, *runoff)
 
     def key(self, job: Job) -> str:
-        key = digest(self.identity, self.forcing(job.storm), *job.storm.trigger_levels_m)
+        storm = job.storm
+        # Under a mesh the forcing holds a fine map, which takes long to make and to hash.
+        series = storm.time_s, storm.level_m, storm.rain_mm_h, storm.river_m3_s
+        event = series if self.model.domain.mesh else self.forcing(storm)
+        key = digest(self.identity, event, *storm.trigger_levels_m)
         return with_physics(key, self.physics or simulator.PHYSICS_VERSION)
 
     def earlier(self, job: Job, store: RunStore) -> tuple[Run | None, str | None]:
         """The job's flood by the first release, if it still stands; or else why it does not."""
-        domain, forcing = self.model.domain, self.forcing(job.storm)
+        domain = self.model.domain
         if self.physics == FIRST_PHYSICS or not store.has_first_floods():
             return None, None
         if domain.subgrid or domain.mesh:  # whose tables have changed, and the key with them
             return None, "its subgrid tables let water through levees and misplaced the rain"
+        forcing = self.forcing(job.storm)
         then = _sea_alone(domain, forcing)
         run = store.get(digest(self.identity, then, *job.storm.trigger_levels_m))
         if run is None or run.levels_m is None:

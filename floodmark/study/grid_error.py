@@ -119,7 +119,7 @@ def _finer(model: FloodModel, duration_s: float) -> FloodModel:
 
 
 def _representative(learned: Learned, weights: Floats, count: int) -> Indices:
-    """Among the simulated events, the costliest in each of `count` equal shares of the EAD.
+    """Among the simulated events, the most typical of each of `count` equal shares of the EAD.
 
     The costliest of all would not do alone: a levee that all of them drown hides its error.
     """
@@ -127,10 +127,9 @@ def _representative(learned: Learned, weights: Floats, count: int) -> Indices:
     order = np.argsort(predicted)
     below = np.cumsum((weights * np.maximum(predicted, 0))[order])
     left, picked = np.flatnonzero(simulated > 0), []
-    for share in np.linspace(1, 0, count, endpoint=False)[: len(left)]:
-        top = predicted[order[min(np.searchsorted(below, share * below[-1]), len(order) - 1)]]
-        within = np.where(simulated[left] <= top, top - simulated[left], top + simulated[left])
-        picked.append(left[within.argmin()])
+    for share in 1 - (np.arange(count)[: len(left)] + 0.5) / count:
+        typical = predicted[order[np.searchsorted(below, share * below[-1])]]
+        picked.append(left[np.abs(simulated[left] - typical).argmin()])
         left = left[left != picked[-1]]
     return np.array(picked, np.intp)
 

@@ -63,7 +63,7 @@ class Network:
         level_m = self._levels(flood.peak_depth_m)
         peak_m = peak_depths(fine, graph, packer.sections, level_m, flow_m3_s * coarsened)
         np.maximum(peak_m, final_m, out=peak_m)
-        peak_m, final_m = with_rim(peak_m, fine), with_rim(final_m, fine)
+        peak_m, final_m = self._with_rim(peak_m), self._with_rim(final_m)
         return replace(
             flood,
             peak_depth_m=peak_m.flat[self._lowest],
@@ -82,6 +82,17 @@ class Network:
             fine_peak_depth_m=peak_m if coarsened else None,
             fine_final_depth_m=final_m if coarsened else None,
         )
+
+    def _with_rim(self, depth_m: Map) -> Map:
+        """A quadtree's rim is made of blocks too, each with one level."""
+        depth_m, rim, mesh = with_rim(depth_m, self.fine), self.fine.rim, self.fine.mesh
+        if rim is None or mesh is None:
+            return depth_m
+        (row, column), widths = np.nonzero(rim), mesh.width_map(rim.shape)[rim]
+        corners = row - row % widths, column - column % widths
+        np.maximum.at(depth_m, corners, depth_m[rim])
+        depth_m[rim] = depth_m[corners]
+        return depth_m
 
     def snapshot(self, snapshot: Snapshot, run: Arrays) -> Snapshot:
         basins, places = self._basins.basin_of.flat[self._lowest], self.packer.places

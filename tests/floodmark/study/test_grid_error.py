@@ -30,7 +30,9 @@ enabled = false
 method = "all"
 [uncertainty]
 max_runs = 0
-draws = 64
+draws = 128
+floor_height_m = { shared_sd = 0, building_sd = 0 }
+ground_m = { shared_sd = 0, building_sd = 0 }
 [model]
 path = "model.toml"
 """

@@ -1,4 +1,4 @@
-"""Reads a SFINCS model on a regular grid."""
+"""Reads a SFINCS model on a regular grid or a quadtree."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from floodmark.formats.model.sfincs.files import (
     read_polylines,
     text_lines,
 )
+from floodmark.formats.model.sfincs.quadtree import Quadtree
 from floodmark.formats.model.sfincs.restart import read_restart
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.model.sfincs.soil import read_infiltration
@@ -40,17 +41,22 @@ def read_sfincs(path: Path) -> FloodModel:
 
 class _Reader:
     _subgrid: Subgrid | None = None
+    _mesh: simulator.Mesh | None = None
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._grid = settings, read_grid(settings)
-        self._maps = CellReader(settings, self._grid.shape)
+        tree = Quadtree(settings) if "qtrfile" in settings else None
+        self._settings, self._grid = settings, tree.grid if tree else read_grid(settings)
+        self._maps = tree or CellReader(settings, self._grid.shape)
+        self._has_tables, mask_key = "sbgfile" in settings, "qtrfile" if tree else "mskfile"
         self._mask = mask = self._maps.mask
         if other := sorted(set(np.unique(mask)) - {0, _INNER, _LEVEL, _OUTFLOW}):
             cause = f"floodmark lacks mask values {listing(f'{one:g}' for one in other)}"
-            raise settings.error("mskfile", cause, "Use 1, 2 (water level) and 3 (outflow)")
+            raise settings.error(mask_key, cause, "Use 1, 2 (water level) and 3 (outflow)")
         if not (mask == _INNER).any():
-            raise settings.error("mskfile", "no cell is active", "Mark the inner cells with 1")
-        if "sbgfile" in settings:
+            raise settings.error(mask_key, "no cell is active", "Mark the inner cells with 1")
+        if tree:
+            self._bed_m, self._mesh = tree.ground()
+        elif self._has_tables:
             area_m2 = float(np.prod(self._grid.cell_size_m))
             self._bed_m, self._subgrid = read_subgrid(settings.file("sbgfile"), self._maps, area_m2)
         else:
@@ -72,7 +78,7 @@ class _Reader:
                 "It matters where the flow is fast."
             )
         # Subgrid tables have the threshold built in.
-        threshold_m = 0 if self._subgrid else settings.number("huthresh", 0.05, least=0)
+        threshold_m = 0 if self._has_tables else settings.number("huthresh", 0.05, least=0)
         air = weather.forcing()
         terrain = self._fine_terrain()
         domain = simulator.Domain(
@@ -86,6 +92,7 @@ class _Reader:
             links=self._links(),
             infiltration=read_infiltration(settings, self._maps, self._bed_m),
             subgrid=self._subgrid,
+            mesh=self._mesh,
             gauges=self._gauges(),
             coriolis_per_s=coriolis_per_s(latitude, self._grid.axes),
             smoothing=self._smoothing(),
@@ -122,7 +129,7 @@ class _Reader:
         """The ground that HydroMT saves beside the tables that it made from it."""
         settings = self._settings
         path = settings.path.parent / "subgrid" / "dep_subgrid.tif"
-        if not self._subgrid:
+        if not self._has_tables:
             return None
         if not path.exists():
             settings.notes.append(
@@ -150,6 +157,8 @@ class _Reader:
     def _initial_state(self) -> tuple[Field, Floats | None]:
         settings = self._settings
         key = settings.first_of("rstfile", "inifile")
+        if key == "rstfile" and self._mesh:
+            raise settings.error(key, "floodmark cannot restart a quadtree", "Give an inifile")
         if key == "rstfile":
             return read_restart(settings.file(key), self._maps, settings.notes)
         return self._maps.read(key, least=-np.inf) if key else settings.number("zsini", 0), None
@@ -165,7 +174,9 @@ class _Reader:
 
     def _manning(self) -> Field:
         settings = self._settings
-        if "manningfile" in settings and not self._subgrid:
+        if self._mesh and self._mesh.tables:
+            return self._mesh.tables.mean_manning
+        if "manningfile" in settings and not self._has_tables:
             return self._maps.read("manningfile", least=0)
         usual = settings.number("manning", 0.04, least=0)
         land, sea = (settings.number(key, -1) for key in ("manning_land", "manning_sea"))

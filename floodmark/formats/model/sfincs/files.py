@@ -160,9 +160,20 @@ def read_grid(settings: Settings) -> RasterGrid:
     cells = shape[0] * shape[1]
     require_memory(BYTES_PER_CELL * cells, settings.path, f"{cells:,} cells", "Check mmax and nmax")
     dx, dy = settings.number("dx", least=1e-6), settings.number("dy", least=1e-6)
-    angle = np.radians(settings.number("rotation", 0))
+    corner = settings.number("x0", 0), settings.number("y0", 0)
+    return placed_grid(settings, shape, (dx, dy), corner, settings.number("rotation", 0))
+
+
+def placed_grid(
+    settings: Settings,
+    shape: tuple[int, int],
+    size_m: tuple[float, float],
+    corner: tuple[float, float],
+    degrees: float,
+) -> RasterGrid:
+    """A grid in the model's CRS."""
+    (dx, dy), (x0, y0), angle = size_m, corner, np.radians(degrees)
     cos, sin = float(np.cos(angle)), float(np.sin(angle))
-    x0, y0 = settings.number("x0", 0), settings.number("y0", 0)
     code = int(settings.number("epsg", 0))
     if not code and (zone := re.fullmatch(r"(\d+)([NS])", settings.text("utmzone", "").upper())):
         code = (32600 if zone[2] == "N" else 32700) + int(zone[1])
@@ -217,13 +228,16 @@ class CellReader:
             raise InputError(path, cause, "Write it again, and check mmax and nmax")
         return index
 
-    def _read_binary(self, path: Path, kind: str) -> Floats:
+    def _values_in(self, path: Path, kind: str) -> Floats:
         size, wanted = path.stat().st_size, len(self.cells) * np.dtype(kind).itemsize
         if size != wanted:
             cause = f"it has {size:,} bytes, where {len(self.cells):,} cells need {wanted:,}"
             raise InputError(path, cause, "Write it again for this mask, and check inputformat")
+        return np.fromfile(path, kind)
+
+    def _read_binary(self, path: Path, kind: str) -> Floats:
         values = np.full(self._shape, np.nan)
-        values.flat[self.cells] = np.fromfile(path, kind)
+        values.flat[self.cells] = self._values_in(path, kind)
         return values
 
     def _read_text(self, path: Path) -> Floats:

@@ -9,7 +9,7 @@ READ = _words("""
     mmax nmax dx dy x0 y0 rotation epsg utmzone latitude coriolis crsgeo tref tstart tstop tspinup
     dthisout huthresh manning manning_land manning_sea rgh_lev_land zsini qinf qinf_zmin sfacinf
     inputformat depfile mskfile indexfile manningfile inifile rstfile sbgfile advection alpha theta
-    bndfile bzsfile netbndbzsbzifile srcfile disfile netsrcdisfile
+    qtrfile bndfile bzsfile netbndbzsbzifile srcfile disfile netsrcdisfile
     obsfile weirfile thdfile drnfile storetwet twet_threshold
     qinffile scsfile smaxfile sefffile psifile sigmafile ksfile f0file fcfile kdfile
     precipfile prcfile amprfile netamprfile amprblock factor_prcp
@@ -35,7 +35,7 @@ NEVER_READ = _words("""
 """)
 """Keys that older versions and their tools wrote, and that SFINCS no longer uses."""
 REFUSED_SWITCHES = _words("snapwave nonh bathtub vegetation radstr crsgeo wave_enhanced_roughness")
-REFUSED_FILES = _words("qtrfile bzifile bdrfile infiltration_file wvmfile wavemaker_wvmfile")
+REFUSED_FILES = _words("bzifile bdrfile infiltration_file wvmfile wavemaker_wvmfile")
 REFUSED_BESIDE = {
     "volfile": ("sbgfile",),
     "z0lfile": ("spwfile", "netspwfile"),

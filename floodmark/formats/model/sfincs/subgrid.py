@@ -11,8 +11,8 @@ from floodmark.formats.model.sfincs.files import CellReader, read_variables
 from simulator.domain import Subgrid
 from simulator.subgrid import HEADROOM, KNOT_SHARES, LEAST_RANGE_M, interpolate
 
-_CELL_NAMES = ("z_volmax", "z_level")
-_FACE_NAMES = ("uv_zmin", "uv_zmax", "uv_havg", "uv_nrep", "uv_navg", "uv_ffit")
+CELL_NAMES = ("z_volmax", "z_level")
+FACE_NAMES = ("uv_zmin", "uv_zmax", "uv_havg", "uv_nrep", "uv_navg", "uv_ffit")
 _REMEDY = "Make the tables again for this grid and mask"
 
 
@@ -25,7 +25,7 @@ def read_subgrid(path: Path, maps: CellReader, area_m2: float) -> tuple[Floats, 
     owner, axis = np.nonzero(exists)
     with path.open("rb") as file:
         netcdf = file.read(4).startswith((b"CDF", b"\x89HDF"))
-    data = read_variables(path, _CELL_NAMES + _FACE_NAMES) if netcdf else _read_binary(path, exists)
+    data = read_variables(path, CELL_NAMES + FACE_NAMES) if netcdf else _read_binary(path, exists)
     if len(data["z_volmax"]) != len(maps.cells) or len(data["uv_zmin"]) != len(owner):
         raise InputError(path, "these tables are for another grid or mask", _REMEDY)
     if not all(np.isfinite(values).all() for values in data.values()):
@@ -45,13 +45,11 @@ def read_subgrid(path: Path, maps: CellReader, area_m2: float) -> tuple[Floats, 
     before = maps.cells[owner]
     after = before + np.where(axis == 0, 1, shape[1])
     sill_m = np.maximum(data["uv_zmin"], np.maximum(bed_m.flat[before], bed_m.flat[after]))
-    storage = map(on_cells, _storage(data["z_level"], data["z_volmax"] / area_m2))
-    return bed_m, Subgrid(
-        active * 1.0, *storage, *map(on_faces, (sill_m, *_sections(data, sill_m)))
-    )
+    held = map(on_cells, storage(data["z_level"], data["z_volmax"] / area_m2))
+    return bed_m, Subgrid(active * 1.0, *held, *map(on_faces, (sill_m, *sections(data, sill_m))))
 
 
-def _storage(levels_m: Floats, full_m: Floats) -> tuple[Floats, Floats]:
+def storage(levels_m: Floats, full_m: Floats) -> tuple[Floats, Floats]:
     volumes_m = full_m[:, None] * np.linspace(0, 1, levels_m.shape[1])
     stages_m = np.maximum.accumulate(levels_m - levels_m[:, :1], axis=1)
     range_m = HEADROOM * full_m + LEAST_RANGE_M
@@ -59,7 +57,7 @@ def _storage(levels_m: Floats, full_m: Floats) -> tuple[Floats, Floats]:
     return range_m, interpolate(_carried_on(volumes_m), _carried_on(stages_m), at)
 
 
-def _sections(data: dict[str, Floats], sill_m: Floats) -> tuple[Floats, Floats, Floats]:
+def sections(data: dict[str, Floats], sill_m: Floats) -> tuple[Floats, Floats, Floats]:
     range_m = np.maximum(data["uv_zmax"] - sill_m, LEAST_RANGE_M)[:, None]
     heads_m = range_m * np.linspace(0, 1, data["uv_havg"].shape[1])
     at = 2 * range_m * KNOT_SHARES
