@@ -18,7 +18,9 @@ nav:
       - events.md
       - simulator.md
       - model-file.md
+      - sfincs.md
       - damage.md
+      - input-checks.md
       - surrogate.md
       - planning.md
       - report.md

@@ -20,6 +20,7 @@ from floodmark.model import FloodModel
 from floodmark.progress import progress
 from floodmark.risk import DamageModel
 from floodmark.runs.job import Job, Run, Simulator
+from floodmark.runs.proof import identical_answers
 from floodmark.runs.runner import Runner, open_runner
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.budget import Budget
@@ -171,7 +172,7 @@ class Study:
                 *failed,
                 *notes,
             ),
-            warnings=inputs.warnings,
+            warnings=(*inputs.warnings, *identical_answers(learning.finished.values())),
             new_runs=self.runner.new_runs,
             seconds=time.monotonic() - self.budget.started,
             settings=inputs.settings,

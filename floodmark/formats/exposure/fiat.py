@@ -51,7 +51,7 @@ class _Folder:
         return next(values, None)
 
     def file(self, written: Any, key: str) -> Path:
-        if not isinstance(written, str):
+        if not (written and isinstance(written, str)):
             raise InputError(self.path, "this names no file", "Add it", f"key '{key}'")
         try:
             path = resolve_path(written, self.path.parent)
@@ -177,7 +177,9 @@ def _buildings(
         index = folder.get("exposure.geom.settings.index")
         shapes, drawn = _shapes_by_id(columns, features, index)
     by_area = columns.by_area(folder.get("exposure.area_method"))
-    shapes = np.where(by_area, shapes, shapely.point_on_surface(shapes))
+    pinned = ~by_area & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
+    shapes = shapes.copy()
+    shapes[pinned] = shapely.point_on_surface(shapes[pinned])
     exposure = replace(columns.exposure(shapes, features.crs, library, FIAT), files=tuple(files))
     notes = []
     if (by_area := by_area & drawn & (shapely.get_dimensions(shapes) > 0)).any():

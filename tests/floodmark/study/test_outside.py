@@ -167,3 +167,8 @@ def test_a_doubtful_table_stores_nothing(case, change, expected):
     with pytest.raises(InputError, match=expected):
         floodmark.tell(study.path, study.folder / "told.csv", study.out)
     assert study.stored() == []
+
+
+def test_a_model_that_ignores_its_forcing_gets_a_warning(case):
+    study = case(5, learning={"method": "all"}).with_command("damage = 27424")
+    assert "All 5 storms gave exactly the same damage" in " ".join(study.run().warnings)
