@@ -95,21 +95,25 @@ def summed_losses(
     """
     levels = np.ascontiguousarray(level_m, dtype=np.float64)
     members = np.ascontiguousarray(groups, dtype=np.int64)
-    # The kernel checks no bounds.
-    if not _within(assets.site, levels.shape[1]):
-        raise ValueError("a building stands at a site that has no level")
-    if not _within(assets.curve, len(curves.spans)):
-        raise ValueError("a building names a curve that is not in the table")
     if len(members) != len(assets.site) or not _within(members, count):
         raise ValueError("every building needs a row of groups, from 0 up to `count`")
     sums = np.zeros((len(levels), count))
+    _add_losses(levels, checked(assets, curves, levels.shape[1]), curves, members, sums)
+    return sums
+
+
+def checked(assets: Assets, curves: CurveTable, sites: int) -> Assets:
+    """The assets with every field filled in, for kernels, which check no bounds."""
+    if not _within(assets.site, sites):
+        raise ValueError("a building stands at a site that has no level")
+    if not _within(assets.curve, len(curves.spans)):
+        raise ValueError("a building names a curve that is not in the table")
     bed_m, relief_m = assets.cell_bed_m, assets.relief_m
     if bed_m is None or relief_m is None:
         bed_m = relief_m = np.zeros(len(assets.site))
     if not len(assets.site) == len(bed_m) == len(relief_m):
         raise ValueError("every building needs a bed and a relief, or none does")
-    _add_losses(levels, *assets[:6], bed_m, relief_m, assets.fade_m, *curves, members, sums)
-    return sums
+    return assets._replace(cell_bed_m=bed_m, relief_m=relief_m, fade_m=float(assets.fade_m))
 
 
 def building_levels(level_m: ArrayLike, assets: Assets) -> Floats:
@@ -135,48 +139,41 @@ def _within(indices: NDArray[np.integer], count: int) -> bool:
 
 @njit(cache=True, nogil=True)
 def _add_losses(
-    level_m: Floats,
-    site: NDArray[np.int64],
-    wet_above_m: Floats,
-    floor_m: Floats,
-    value: Floats,
-    curve: NDArray[np.int32],
-    allowance: Floats,
-    cell_bed_m: Floats,
-    relief_m: Floats,
-    fade_m: float,
-    points: Floats,
-    spans: Floats,
-    buckets: NDArray[np.int32],
-    groups: NDArray[np.int64],
-    sums: Floats,
+    level_m: Floats, assets: Assets, curves: CurveTable, groups: NDArray[np.int64], sums: Floats
 ) -> None:
     # Unsigned indices spare numba its test for counting from the end.
-    levels = np.empty(site.size)
+    levels = np.empty(assets.site.size)
     for event in range(level_m.shape[0]):
         # In a loop of their own, these scattered reads wait for memory side by side.
-        for building in range(site.size):
-            levels[building] = level_m[event, np.uint64(site[building])]
-        for building in range(site.size):
-            level = levels[building]
-            if not level > wet_above_m[building]:  # NaN is dry
+        for building in range(levels.size):
+            levels[building] = level_m[event, np.uint64(assets.site[building])]
+        for building in range(levels.size):
+            if not levels[building] > assets.wet_above_m[building]:  # NaN is dry
                 continue
-            over_m = level - wet_above_m[building]
-            share = over_m / fade_m if over_m < fade_m else 1.0
-            if level - cell_bed_m[building] < relief_m[building] > 0:
-                level = _ponded(level, cell_bed_m[building], relief_m[building])
-            loss = -allowance[building]
-            for kind in range(value.shape[1]):
-                which = np.uint32(curve[building, kind])
-                depth_m = min(level - floor_m[building], spans[which, 1])
-                if not depth_m >= spans[which, 0]:
-                    continue
-                bucket = (depth_m - spans[which, 0]) * spans[which, 2] + spans[which, 3]
-                point = np.uint32(buckets[np.uint32(bucket)])
-                while depth_m >= points[point, 3]:
-                    point = np.uint32(point + 1)
-                fraction = points[point, 1] + points[point, 2] * (depth_m - points[point, 0])
-                loss += share * value[building, kind] * fraction
+            loss = wet_loss(levels[building], np.uint64(building), assets, curves)
             if loss > 0:
                 for column in range(groups.shape[1]):
                     sums[event, np.uint64(groups[building, column])] += loss
+
+
+@njit(cache=True, forceinline=True, error_model="numpy", _nrt=False)
+def wet_loss(level_m: float, building: Any, assets: Any, curves: CurveTable) -> float:
+    """The loss of one of the `checked` assets that is wet, less its allowance."""
+    points, spans, buckets = curves
+    over_m = level_m - assets.wet_above_m[building]
+    share = over_m / assets.fade_m if over_m < assets.fade_m else 1.0
+    if level_m - assets.cell_bed_m[building] < assets.relief_m[building] > 0:
+        level_m = _ponded(level_m, assets.cell_bed_m[building], assets.relief_m[building])
+    loss = -assets.allowance[building]
+    for kind in range(assets.value.shape[1]):
+        which = np.uint32(assets.curve[building, kind])
+        depth_m = min(level_m - assets.floor_m[building], spans[which, 1])
+        if not depth_m >= spans[which, 0]:
+            continue
+        bucket = (depth_m - spans[which, 0]) * spans[which, 2] + spans[which, 3]
+        point = np.uint32(buckets[np.uint32(bucket)])
+        while depth_m >= points[point, 3]:
+            point = np.uint32(point + 1)
+        fraction = points[point, 1] + points[point, 2] * (depth_m - points[point, 0])
+        loss += share * assets.value[building, kind] * fraction
+    return loss

@@ -6,26 +6,27 @@ matrices, and leave-one-out errors come in closed form. Nothing is truncated, so
 is reproduced in full.
 """
 
+import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.vq import kmeans2, vq
+from scipy.cluster.vq import kmeans2
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from surrogate.catalogue import Floats, Mask, Rows
+from surrogate.field_weights import DRY_M, Depths, Weights
 
-Depths = NDArray[np.float32]
 _Cells = Rows | slice
 
-_DRY_M = 0.01
 _GROUPS = 8
-_CELLS_TO_GROUP, _CELLS_TO_FIT, _CELLS_AT_ONCE = 3000, 100, 20_000
+_CELLS_TO_GROUP, _CELLS_TO_FIT, _CELLS_AT_ONCE = 3000, 100, 4096
 _RUNS_TO_FIT = 80
 _NOISE = 1e-6
 _Z_90 = 1.645
@@ -57,17 +58,31 @@ def _likeliest(runs: Floats, shapes: Floats) -> _Kernel:
     values = shapes[:: -(-len(shapes) // _CELLS_TO_FIT), :: -(-len(runs) // _RUNS_TO_FIT)]
     runs = runs[:: -(-len(runs) // _RUNS_TO_FIT)]
 
-    def cost(logs: Floats, smooth: bool) -> float:
-        precision, log_determinant = _Kernel(np.exp(logs), smooth).precision(runs)
-        misfit = np.einsum("cr,cr->c", values, values @ precision) + 1e-12
-        prior = np.sum(((logs - _LOG_LENGTH) / _LOG_LENGTH_SD) ** 2) / 2
-        return len(runs) * np.log(misfit).mean() + log_determinant + prior
-
     start = np.full(runs.shape[1], _LOG_LENGTH)
-    options = {"bounds": [(-1, 7)] * len(start), "tol": 1e-4, "options": {"eps": 1e-4}}
-    fits = {smooth: minimize(cost, start, (smooth,), **options) for smooth in (True, False)}
+    options = {"bounds": [(-1, 7)] * len(start), "tol": 1e-4, "jac": True}
+    fits = {
+        smooth: minimize(_cost, start, (smooth, runs, values), **options)
+        for smooth in (True, False)
+    }
     smooth = bool(fits[True].fun <= fits[False].fun)
     return _Kernel(np.exp(fits[smooth].x), smooth)
+
+
+def _cost(logs: Floats, smooth: bool, runs: Floats, values: Floats) -> tuple[float, Floats]:
+    """Minus twice the log posterior of the lengths, for each cell, and its gradient."""
+    precision, log_determinant = _Kernel(np.exp(logs), smooth).precision(runs)
+    solved = values @ precision
+    misfit = np.einsum("cr,cr->c", values, solved) + 1e-12
+    away = (logs - _LOG_LENGTH) / _LOG_LENGTH_SD
+    by_covariance = precision - len(runs) / len(values) * (solved.T / misfit) @ solved
+    scaled = runs / np.exp(logs)
+    distance = cdist(scaled, scaled)
+    by_square = by_covariance * np.exp(-distance) * (distance > 1e-9)
+    by_square /= 1 if smooth else distance + 1e-300
+    gradient = 2 * by_square.sum(axis=1) @ scaled**2
+    gradient -= np.einsum("rd,rd->d", scaled, (2 * by_square + 6 * by_covariance) @ scaled)
+    cost = len(runs) * np.log(misfit).mean() + log_determinant + away @ away / 2
+    return cost, gradient + away / _LOG_LENGTH_SD
 
 
 def error_margin(nearest_rates: Floats, errors: Floats) -> Floats:
@@ -85,27 +100,51 @@ def _shapes(depth_m: NDArray[np.floating]) -> Floats:
     return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9)
 
 
+def _grouped(depth_m: NDArray[np.floating], centres: Floats) -> Rows:
+    """The centre nearest to each cell's shape."""
+    group = np.empty(depth_m.shape[1], np.intp)
+    halves = (centres**2).sum(axis=1, keepdims=True, dtype=np.float32) / 2
+    for first in range(0, len(group), _CELLS_AT_ONCE):
+        part = depth_m[:, first : first + _CELLS_AT_ONCE].astype(np.float32)
+        part -= part.mean(axis=0)
+        size = np.sqrt(np.einsum("rc,rc->c", part, part))
+        closeness = centres.astype(np.float32) @ part - halves * size
+        group[first : first + _CELLS_AT_ONCE] = closeness.argmax(axis=0)
+    return group
+
+
 @dataclass(frozen=True, eq=False)
 class Fields:
     """Predicted fields. Each is a weighted sum of the simulated ones, with weights by group."""
 
     _run_depth_m: NDArray[np.floating]
     _group: Rows
-    _weights: list[Depths]
-    """(runs, events) for each group."""
+    _centres: Floats
+    _weights: list[Weights]
 
-    def depths(self, cells: _Cells, events: slice = slice(None)) -> Depths:
-        """(cells, events), and 0 where dry."""
-        known_m, group = self._run_depth_m[:, cells].T.astype(np.float32), self._group[cells]
-        weights = [each[:, events] for each in self._weights]
-        if len(present := np.unique(group)) == 1:
-            depth_m = known_m @ weights[present[0]]
-        else:
-            depth_m = np.empty((len(group), weights[0].shape[1]), dtype=np.float32)
-            for index in present:
-                depth_m[group == index] = known_m[group == index] @ weights[index]
-        depth_m *= depth_m > _DRY_M
-        return np.abs(depth_m, out=depth_m)  # no negative zeros
+    def depths(self, cells: _Cells) -> Depths:
+        """(cells, events), and 0 where dry. It is quickest for cells in the order `by_group`."""
+        known_m, group = self._run_depth_m[:, cells].T, self._group[cells]
+        depth_m = np.empty((len(group), self._weights[0].events), np.float32)
+        for weights, own in zip(self._weights, self._members(group), strict=True):
+            if own.size and own[-1] - own[0] == own.size - 1:
+                weights.depths(known_m[own[0] : own[-1] + 1], depth_m[own[0] : own[-1] + 1])
+            elif own.size:
+                depth_m[own] = weights.depths(known_m[own])
+        return depth_m
+
+    def of(self, depth_m: NDArray[np.floating]) -> "Fields":
+        """The same events in other cells, whose depths in the runs are (runs, cells)."""
+        return Fields(depth_m, _grouped(depth_m, self._centres), self._centres, self._weights)
+
+    def groups(self) -> Iterator[tuple[Rows, Depths, Weights]]:
+        """Each group's cells, their depths in the runs (cells, runs), and its weights."""
+        for weights, own in zip(self._weights, self._members(self._group), strict=True):
+            if own.size:
+                yield own, self._run_depth_m.T[own].astype(np.float32, copy=False), weights
+
+    def _members(self, group: Rows) -> Iterator[Rows]:
+        return (np.flatnonzero(group == index) for index in range(len(self._weights)))
 
 
 class FieldEmulator:
@@ -123,7 +162,7 @@ class FieldEmulator:
         self._spread = np.where(np.ptp(mixed, axis=0) > 0, mixed.std(axis=0), np.inf)
         self._runs, self._depth_m = self._scaled(points), depth_m
 
-        varied = np.flatnonzero(depth_m.max(axis=0) - depth_m.min(axis=0) > _DRY_M)
+        varied = np.flatnonzero(depth_m.max(axis=0) - depth_m.min(axis=0) > DRY_M)
         sample = varied[:: -(-len(varied) // _CELLS_TO_GROUP)] if varied.size else [0]
         shapes = _shapes(depth_m[:, sample])
         with warnings.catch_warnings():
@@ -134,9 +173,14 @@ class FieldEmulator:
         self._kernels = [_likeliest(self._runs, shapes[member == index]) for index in used]
         self._stretch = np.linalg.norm([1 / kernel.lengths for kernel in self._kernels], axis=0)
         self._precisions = [kernel.precision(self._runs)[0] for kernel in self._kernels]
-        starts = range(0, depth_m.shape[1], _CELLS_AT_ONCE)
-        parts = (_shapes(depth_m[:, start : start + _CELLS_AT_ONCE]) for start in starts)
-        self._group = np.concatenate([vq(part, centres[used])[0] for part in parts])
+        self._centres = centres[used]
+        self._group = _grouped(depth_m, self._centres)
+
+    def of(self, depth_m: NDArray[np.floating]) -> Self:
+        """The same kernels for other cells, whose depths in the same runs are (runs, cells)."""
+        other = copy.copy(self)
+        other._depth_m, other._group = depth_m, _grouped(depth_m, self._centres)
+        return other
 
     def at(self, points: Floats) -> Fields:
         """The fields of the events at points (events, drivers)."""
@@ -177,5 +221,5 @@ class FieldEmulator:
     def _fields(self, weights: Iterable[Floats], allowed: Floats | None = None) -> Fields:
         """What the weights lack of summing to one goes to the mean of the allowed runs."""
         share = 1 / len(self._runs) if allowed is None else allowed / allowed.sum(axis=0)
-        whole = [(each + share * (1 - each.sum(axis=0))).astype(np.float32) for each in weights]
-        return Fields(self._depth_m, self._group, whole)
+        whole = [Weights(each + share * (1 - each.sum(axis=0))) for each in weights]
+        return Fields(self._depth_m, self._group, self._centres, whole)

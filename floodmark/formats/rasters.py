@@ -31,6 +31,10 @@ _UNSTATED = ("", "unknown", "unspecified", "none", "n/a")
 _UNIT_TAGS = ("unittype", "verticalunit", "verticalunits", "zunit", "zunits", "elevationunits")
 # In "dem_3_ft" the feet are a cell's or a scenario's, and "ft_myers" is a fort.
 _NAMED_UNIT = r"(?i)(?<=[a-z])[\W_]+(ft|feet|ftus|usft|cm|mm|dm)[\W_]*$"
+_COG = {
+    **{"compress": "deflate", "level": 1, "num_threads": "all_cpus", "bigtiff": "if_safer"},
+    "overview_resampling": "average",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,13 +215,15 @@ def write_raster(
     unit: str,
     tags: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a float32 GeoTIFF with NaN as no data, north-up unless the grid is rotated."""
+    """Write a float32 Cloud-Optimised GeoTIFF, with NaN as no data, north-up unless rotated."""
     values, grid = grid.north_up(np.asarray(values).reshape(grid.shape))
     layout = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32"}
     place = {"crs": grid.crs.to_wkt(), "transform": grid.transform, "nodata": NO_DATA}
     with replacing(path) as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        with rasterio.open(scratch, "w", "GTiff", compress="deflate", **layout, **place) as target:
-            target.write(np.where(np.isnan(values), NO_DATA, values).astype(np.float32), 1)
+        with rasterio.open(scratch, "w", "COG", **_COG, **layout, **place) as target:
+            target.write(
+                np.where(np.isnan(values), NO_DATA, values).astype(np.float32, copy=False), 1
+            )
             target.units = (unit,)
             target.update_tags(**{**(tags or {}), "unit": unit})

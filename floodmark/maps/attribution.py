@@ -5,34 +5,33 @@ import numpy as np
 from floodmark.arrays import Floats, Indices
 from floodmark.events import EventSet
 from floodmark.events.drivers import DRIVERS
-from floodmark.maps.batches import batches, levels_of, thinned
 from floodmark.maps.field import DepthField
+from floodmark.maps.losses import Blocks
+from floodmark.maps.quadrature import representative_events, size_axes
 from floodmark.risk import DamageModel
 from floodmark.study.result import Result
 
 _LOW_QUANTILE = 0.1
+_EVENTS = 400
 
 
 def driver_drops(
-    field: DepthField, bed_m: Floats, damage: DamageModel, events: EventSet
+    field: DepthField, damage: DamageModel, events: EventSet
 ) -> tuple[Floats, dict[str, Floats]]:
     """Each building's EAD, and how far it drops if one hazard (surge, rain, river) is always low.
 
     Low is the catalogue's lowest tenth, so that the surrogate is not asked about unseen storms.
     """
-    rows, rates = thinned(events)
-    points = events.catalogue[list(events.drivers)].to_numpy(np.float64)[rows]
+    points = events.catalogue[list(events.drivers)].to_numpy(np.float64)
     sized = (DRIVERS.get(name) for name in events.drivers)
     hazards = np.array([known.hazard if known and known.is_size else "" for known in sized])
-    low = np.quantile(points, _LOW_QUANTILE, axis=0, weights=rates, method="inverted_cdf")
-    count = len(damage.buildings)
+    low = np.quantile(points, _LOW_QUANTILE, axis=0, weights=events.weights, method="inverted_cdf")
+    catalogue = points, events.weights * events.events_per_year
+    points, (rates,) = representative_events([catalogue], field.placed, size_axes(events), _EVENTS)
+    blocks = Blocks(damage, field.by_group(np.flatnonzero(field.ever_wet())), len(points))
 
     def building_ead(points: Floats) -> Floats:
-        ead = np.zeros(count)
-        for part in batches(len(points), count):
-            level_m = levels_of(field.at(points[part]).depths(slice(None)), bed_m)
-            ead += rates[part] @ damage.site_damages(level_m, np.arange(count)[:, None], count)
-        return ead
+        return blocks.losses(damage, field.at(points).depths, rates, repair=False).ead
 
     ead, drops = building_ead(points), {}
     for hazard in filter(None, dict.fromkeys(hazards.tolist())):

@@ -17,14 +17,17 @@ def batches(count: int, width: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, count, step))
 
 
-def levels_of(depth_m: Depths, bed_m: Floats) -> Floats:
+def levels_of(depth_m: Depths, bed_m: Floats | None) -> Floats:
     """Levels (events, cells) from depths (cells, events), NaN where dry."""
+    assert bed_m is not None
     return np.where(depth_m.T > 0, depth_m.T + bed_m, np.nan)
 
 
 def thinned(events: EventSet) -> tuple[Indices, Floats]:
     """Some events and their yearly rates: enough for shares and signs, at a fixed cost."""
-    order = np.argsort(events.catalogue[events.drivers[0]].to_numpy(), kind="stable")
+    # Neighbours have like weights, so that no rare storm is lost among frequent ones.
+    rarity = np.floor(np.log2(events.weights + 1e-300))
+    order = np.lexsort((events.catalogue[events.drivers[0]].to_numpy(), rarity))
     step = -(-len(order) // _THINNED_EVENTS)
     rates = np.add.reduceat(events.weights[order], np.arange(0, len(order), step))
     # One of each run of neighbours stands for them all, drawn by weight.

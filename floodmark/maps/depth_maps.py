@@ -1,53 +1,67 @@
 """Maps of depth by return period, from the floods of some events and an emulator of the rest."""
 
-from collections.abc import Iterable, Sequence
-from tempfile import TemporaryFile
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
 from floodmark.arrays import Depths, Floats, Indices
-from floodmark.formats.memory import memory_bytes
-from floodmark.maps.batches import batches
-from floodmark.maps.ranking import depths_at
+from floodmark.formats.folder import private_folder
+from floodmark.maps.ranking import depths_at, emulated_depths_at
+from floodmark.maps.stack import DepthStack, Tile
 from floodmark.progress import progress
+from floodmark.study.study import Study
+from surrogate.field import Fields
 
-_IN_MEMORY_BYTES = 400e6
-
-
-class EventDepths(Protocol):
-    def depths(self, cells: Indices | slice, events: slice = ...) -> Depths:
-        """(cells, events), of the cells that have a bed."""
+_SAMPLED_CELLS = 50_000
 
 
-def stacked_depths(levels_m: Iterable[Floats], count: int, bed_m: Floats) -> Depths:
-    """Depths (count, cells with a bed) from maps of levels, kept on disk if they are many."""
-    active = np.flatnonzero(np.isfinite(bed_m))
-    stack: Depths
-    if 4.0 * count * len(active) < min(_IN_MEMORY_BYTES, memory_bytes() / 8):
-        stack = np.empty((count, len(active)), dtype=np.float32)
-    else:
-        with TemporaryFile() as scratch:
-            stack = np.memmap(scratch, np.float32, "w+", shape=(count, len(active)))
-    for row, level_m in zip(stack, levels_m, strict=True):
-        row[:] = np.fmax((level_m - bed_m).ravel()[active], 0)
-    return stack
+class _Question(NamedTuple):
+    floods: Fields | None
+    rates: Floats
+    periods_years: Sequence[int]
+
+
+@contextmanager
+def open_stack(study: Study, count: int) -> Iterator[DepthStack]:
+    """For `count` floods on the study's map."""
+    assert study.inputs.model is not None
+    scratch = private_folder(study.runner.store.path.parent)
+    with closing(DepthStack(study.inputs.model.map_bed_m, count, scratch)) as stack:
+        yield stack
+
+
+def sampled_cells(stack: DepthStack) -> Indices:
+    """Enough of the wet cells to fit an emulator on, and to judge it by."""
+    wet = np.flatnonzero(stack.wet)
+    if len(wet) > _SAMPLED_CELLS:
+        return np.sort(np.random.default_rng(0).choice(wet, _SAMPLED_CELLS, replace=False))
+    return wet if len(wet) else np.zeros(1, np.intp)
 
 
 def depth_maps(
-    floods: EventDepths,
-    wet: Indices,
-    bed_m: Floats,
-    rates: Floats,
-    periods_years: Sequence[int],
-    quiet: bool,
+    study: Study, stack: DepthStack, floods: Fields | None, periods_years: Sequence[int]
 ) -> dict[int, Depths]:
-    """0 where dry and NaN off the model. Of the cells with a bed, only those in `wet` can flood."""
-    active = np.flatnonzero(np.isfinite(bed_m))
-    maps = np.full((len(periods_years), bed_m.size), np.nan, dtype=np.float32)
-    maps[:, active] = 0
-    with progress("Mapping depths", quiet=quiet) as advance:
-        for part in batches(len(wet), len(rates)):
-            maps[:, active[wet[part]]] = depths_at(floods.depths(wet[part]), rates, periods_years)
-            advance(part.start, len(wet), "")
-    return dict(zip(periods_years, maps.reshape(-1, *bed_m.shape), strict=True))
+    """0 where dry and NaN off the model. With no emulated `floods`, the stack has every event."""
+    events, wet, done = study.inputs.events, np.count_nonzero(stack.wet), 0
+    maps = {
+        years: np.where(np.isnan(stack.bed_m), np.nan, np.float32(0)) for years in periods_years
+    }
+    question = _Question(floods, events.weights * events.events_per_year, periods_years)
+    with progress("Mapping depths", quiet=study.quiet) as advance:
+        for cells, found_m in study.runner.pool.map(_map_tile, question, stack.tiles()):
+            for depth_m, own_m in zip(maps.values(), found_m, strict=True):
+                np.put(depth_m, cells, own_m)
+            advance(done := done + len(cells), wet, "")
+    return maps
+
+
+def _map_tile(question: _Question, tile: Tile) -> tuple[Indices, Depths]:
+    floods, rates, years = question
+    if floods is None:
+        return tile.cells, depths_at(tile.depth_m.T, rates, years)
+    found_m = np.empty((len(years), len(tile.cells)), np.float32)
+    for cells, known_m, weights in floods.of(tile.depth_m).groups():
+        found_m[:, cells] = emulated_depths_at(known_m, weights, rates, years)
+    return tile.cells, found_m

@@ -1,5 +1,6 @@
 """Where the risk is today: per cell, per building, per zone and per class, from the same runs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +10,18 @@ import pandas as pd
 from floodmark.arrays import Depths, Floats, Indices, Mask
 from floodmark.maps.attribution import driver_drops, main_driver
 from floodmark.maps.batches import batches, levels_of
-from floodmark.maps.depth_maps import EventDepths, depth_maps, stacked_depths
+from floodmark.maps.depth_maps import depth_maps, open_stack, sampled_cells
 from floodmark.maps.field import MOST_RUNS, DepthField
+from floodmark.maps.losses import Blocks, SiteDepths
+from floodmark.maps.stack import DepthStack, large_array
+from floodmark.maps.sweep import sweep
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import DamageModel, Estimate, RiskCurve
 from floodmark.risk.roads import RoadModel
 from floodmark.study.result import Result
 from floodmark.study.study import Study
-from surrogate.field import error_margin
+from surrogate.field import Fields, error_margin
 
 WET_M = 0.1
 
@@ -88,30 +92,27 @@ class RiskMaps:
     """None where every event was simulated."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Simulated:
-    depth_m: Depths
-
-    def depths(self, cells: Indices | slice, events: slice = slice(None)) -> Depths:
-        return self.depth_m[events, cells].T
-
-
 def map_risk(
     study: Study, result: Result, periods_years: tuple[int, ...], roads: RoadModel | None
 ) -> RiskMaps:
-    mapper = _Mapper(study, result)
-    depth_m = mapper.depth_maps(periods_years)
+    rows = np.sort(result.learned.rows)
+    exact = len(rows) == len(result.events.catalogue)
+    rows = rows if exact else rows[:: -(-len(rows) // MOST_RUNS)]
+    with open_stack(study, len(rows)) as stack:
+        mapper = _Mapper(study, result, rows, stack)
+        depth_m = depth_maps(study, stack, mapper.floods, periods_years)
+        road_km = None if roads is None else mapper.exposed(mapper.road_km(roads))
     table, by_event, people = mapper.buildings()
     total = table["ead"].sum()
     scale = result.ead / total if total > 0 else 1.0
     table["ead"] *= scale
     damage, worst = mapper.damage, np.zeros(len(table))
     for years, deep_m in depth_m.items():
-        site_m = levels_of(deep_m.ravel()[damage.cells, None], mapper.site_bed_m)[0]
+        level_m = np.where(deep_m > 0, deep_m + stack.bed_m, np.nan)
         # A curve may fall somewhere, and a building's loss at a return period may not.
-        table[f"damage_{years}y"] = worst = np.maximum(worst, damage.site_building_damages(site_m))
+        table[f"damage_{years}y"] = worst = np.maximum(worst, damage.building_damages(level_m))
 
-    ead, drops = driver_drops(mapper.site_field, mapper.site_bed_m, damage, result.events)
+    ead, drops = driver_drops(mapper.site_field, damage, result.events)
     if len(drops) > 1:
         table["main_driver"] = main_driver(drops, np.arange(len(table)), len(table))
     groups = mapper.groups(by_event * scale, drops)
@@ -122,89 +123,67 @@ def map_risk(
         zones={name[5:]: risk for name, risk in groups.items() if name.startswith("zone:")},
         classes={name[6:]: risk for name, risk in groups.items() if name.startswith("class:")},
         people=None if people is None else mapper.exposed(people),
-        road_km=None if roads is None else mapper.exposed(mapper.road_km(roads)),
+        road_km=road_km,
         driver_shares={name: drop.sum() / ead.sum() for name, drop in drops.items() if ead.any()},
-        error=None if mapper.exact else mapper.error(scale),
+        error=None if exact else mapper.error(scale),
     )
 
 
 class _Mapper:
-    """The depths of every event in every cell, and the sums that can be made of them."""
+    """The depths of every event, from the floods of some `rows`, and the sums made of them."""
 
-    def __init__(self, study: Study, result: Result) -> None:
-        assert result.model is not None
+    def __init__(self, study: Study, result: Result, rows: Indices, stack: DepthStack) -> None:
         assert result.damage is not None
         self.damage: DamageModel = result.damage
-        self._events, self._quiet = result.events, study.quiet
+        self._study, self._events, self._stack = study, result.events, stack
         self._total_error = np.ptp(result.ead_interval) / (2 * result.ead) if result.ead else 0.0
-        self._bed_m = result.model.map_bed_m
-        self._active = np.flatnonzero(np.isfinite(self._bed_m))
-        self._site_columns = np.searchsorted(self._active, self.damage.cells)
-        self.site_bed_m = self.damage.site_levels(self._bed_m)
         self._rates = self._events.weights * self._events.events_per_year
         self._points = self._events.catalogue[list(self._events.drivers)].to_numpy(np.float64)
-
-        rows = np.sort(result.learned.rows)
-        self.exact = len(rows) == len(self._points)
-        learnt = slice(None, None, -(-len(rows) // MOST_RUNS))
-        self._rows = rows[learnt]
-        rows = rows if self.exact else self._rows
-        self._run_depth_m = stacked_depths(study.peak_levels(rows), len(rows), self._bed_m)
-        site_depth_m = self._run_depth_m[learnt if self.exact else slice(None), self._site_columns]
-        self.site_field = DepthField(self._points[self._rows], site_depth_m, self._events.drivers)
-        self._floods: EventDepths = _Simulated(self._run_depth_m)
-        if not self.exact:
-            self._field = DepthField(
-                self._points[self._rows], self._run_depth_m, self._events.drivers
-            )
-            self._floods = self._field.at(self._points)
-
-        calm_m = study.calm_levels_m
-        self.water = np.zeros(self._bed_m.shape, dtype=bool)
-        if calm_m is not None:
-            self.water = calm_m - self._bed_m > WET_M
         self._names, self._members = self.damage.all_groups()
+        calm_m = study.calm_levels_m
+        self.water = np.zeros(stack.bed_m.shape, dtype=bool)
+        if calm_m is not None:
+            self.water = calm_m - stack.bed_m > WET_M
 
-    def depth_maps(self, periods_years: tuple[int, ...]) -> dict[int, Depths]:
-        wet = np.flatnonzero(self._run_depth_m.max(axis=0) > 0)
-        wet = wet if self.exact else self._field.by_group(wet)
-        return depth_maps(self._floods, wet, self._bed_m, self._rates, periods_years, self._quiet)
+        self._site_depth_m = large_array((len(rows), len(self.damage.cells)))
+        with progress("Reading the floods", quiet=study.quiet) as advance:
+            for done, level_m in enumerate(study.peak_levels(rows)):
+                stack.add(level_m)
+                self._site_depth_m[done] = self.damage.site_depths(level_m)
+                advance(done + 1, len(rows), "")
+
+        self.floods: Fields | None = None
+        """Of the whole catalogue; None where every event was simulated."""
+        if len(rows) == len(self._points):
+            some = slice(None, None, -(-len(rows) // MOST_RUNS))
+            known = self._points[some], self._site_depth_m[some]
+            self.site_field = DepthField(*known, self._events.drivers)
+            return
+        self._sample = sampled_cells(stack)
+        self._sample_depth_m = stack.at(self._sample)
+        self._field = DepthField(self._points[rows], self._sample_depth_m, self._events.drivers)
+        self.site_field = self._field.of(self._site_depth_m)
+        self.floods = self._field.at(self._points).of(self._sample_depth_m[:, :0])
 
     def buildings(self) -> tuple[pd.DataFrame, Floats, Floats | None]:
         """A row per building; damage (events, groups); and the people flooded in each event."""
-        damage, count, sums = self.damage, len(self.damage.buildings), len(self._names)
-        members = np.column_stack([self._members, sums + np.arange(count)])
-        people = damage.buildings.people
-        floor_m = np.maximum(damage.assets.floor_m, damage.assets.wet_above_m)
-        ead, wet_rate, floor_rate = np.zeros((3, count))
-        by_event, flooded = np.zeros((len(self._rates), sums)), np.zeros(len(self._rates))
-        with progress("Mapping buildings", quiet=self._quiet) as advance:
-            for part in batches(len(self._rates), count):
-                level_m = levels_of(self._floods.depths(self._site_columns, part), self.site_bed_m)
-                losses = damage.site_damages(level_m, members, sums + count)
-                by_event[part] = losses[:, :sums]
-                ead += self._rates[part] @ losses[:, sums:]
-                level_m = level_m[:, damage.assets.site]
-                wet = (level_m > damage.assets.wet_above_m).astype(float)
-                wet_rate += self._rates[part] @ wet
-                floor_rate += self._rates[part] @ (level_m > floor_m)
-                flooded[part] = 0 if people is None else wet @ people
-                advance(part.start, len(self._rates), "")
-        table = damage.table().assign(
-            ead=ead, flood_chance=-np.expm1(-wet_rate), floor_flood_chance=-np.expm1(-floor_rate)
-        )
-        return table, by_event, None if people is None else flooded
+        wet = self.site_field.by_group(np.flatnonzero(self._site_depth_m.max(axis=0) > 0))
+        blocks = Blocks(self.damage, wet, len(self._rates), self._members)
+        depths = self._depths(self._site_depth_m)
+        (ead, by_event), reached, people = sweep(self._study, blocks, depths, self._rates)
+        ground, floor = -np.expm1(-reached)
+        table = self.damage.table().assign(ead=ead, flood_chance=ground, floor_flood_chance=floor)
+        return table, by_event, None if self.damage.buildings.people is None else people
 
     def road_km(self, roads: RoadModel) -> Floats:
         """In each event. Road over water is taken for a bridge, and is not counted."""
-        on_land = np.isfinite(self._bed_m.ravel()[roads.cells]) & ~self.water.ravel()[roads.cells]
-        columns = np.searchsorted(self._active, roads.cells[on_land])
-        lengths_km = []
-        for part in batches(len(self._rates), len(roads.cells)):
-            depth_m = np.zeros((len(self._rates[part]), len(roads.cells)))
-            depth_m[:, on_land] = self._floods.depths(columns, part).T
-            lengths_km.append(roads.flooded_km(depth_m))
-        return np.concatenate(lengths_km)
+        wet = self._stack.wet.ravel()[roads.cells] & ~self.water.ravel()[roads.cells]
+        depths, length_km = self._depths(self._stack.at(roads.cells[wet])), roads.length_km[wet]
+        flooded_km, cells = np.zeros(len(self._rates)), np.arange(len(length_km))
+        for part in batches(len(cells), len(self._rates)):
+            closed = depths(cells[part]) > roads.closing_depth_m
+            flooded_km += length_km[part].astype(np.float32) @ closed
+        return flooded_km
 
     def exposed(self, by_event: Floats) -> Exposed:
         curve = RiskCurve(by_event, self._events.weights, self._events.events_per_year)
@@ -215,13 +194,12 @@ class _Mapper:
     def groups(self, by_event: Floats, drops: dict[str, Floats]) -> dict[str, GroupRisk]:
         count, members, events = len(self._names), self._members, self._events
         margins = np.zeros(count)
-        if not self.exact:
-            true, guessed = (
-                self.damage.site_damages(m, members, count) for m in self._run_levels()
-            )
-            margins = error_margin(self._nearest_rates(by_distance=True), true - guessed)
+        if self.floods:
+            sums = (self.damage.site_damages(m, members, count) for m in self._run_levels())
+            errors = np.array([true - guessed for true, guessed in sums])
+            margins = error_margin(self._nearest_rates(by_distance=True), errors)
         values = np.bincount(members.ravel(), self.damage.buildings.value.repeat(members.shape[1]))
-        drivers = main_driver(drops, members, count)
+        drivers, sizes = main_driver(drops, members, count), np.bincount(members.ravel())
         risks = {}
         for index, name in enumerate(self._names):
             curve = RiskCurve(by_event[:, index], events.weights, events.events_per_year)
@@ -229,39 +207,39 @@ class _Mapper:
             risks[name] = GroupRisk.of(
                 curve,
                 (curve.ead - margin, curve.ead + margin),
-                buildings=int((members == index).sum()),
+                buildings=int(sizes[index]),
                 value=float(values[index]),
                 main_driver=drivers[index] or None,
             )
         return risks
 
     def error(self, scale: float) -> MapError:
-        land = np.flatnonzero(~self.water.ravel()[self._active])
-        squares = cells = 0.0
-        for part in batches(len(land), len(self._rows)):
-            true_m, guess_m = self._run_depth_m[:, land[part]].T, self._field.left_out(land[part])
-            wet = np.maximum(true_m, guess_m) >= WET_M
-            squares += float(np.sum((true_m - guess_m)[wet] ** 2))
-            cells += wet.sum()
+        land = np.flatnonzero(~self.water.ravel()[self._sample])
+        true_m, guess_m = self._sample_depth_m[:, land].T, self._field.left_out(land)
+        misses_m = (true_m - guess_m)[np.maximum(true_m, guess_m) >= WET_M].astype(np.float64)
         missed = total = 0.0
-        for rate, *levels_m in zip(self._nearest_rates(), *self._run_levels(), strict=True):
+        for rate, levels_m in zip(self._nearest_rates(), self._run_levels(), strict=True):
             true, guessed = map(self.damage.site_building_damages, levels_m)
             missed += rate * np.abs(true - guessed).sum()
             total += rate * true.sum()
         return MapError(
-            depth_rmse_m=float(np.sqrt(squares / max(cells, 1))),
+            depth_rmse_m=float(np.sqrt(misses_m @ misses_m / max(misses_m.size, 1))),
             building_damage_error=float(missed / total) if total else 0.0,
             scaled_by=float(scale),
         )
 
-    def _run_levels(self) -> tuple[Floats, Floats]:
-        """Levels (runs, sites), as simulated and as predicted from the other runs."""
-        true_m = self._run_depth_m[:, self._site_columns].T
-        guess_m = self._field.left_out(self._site_columns)
-        return levels_of(true_m, self.site_bed_m), levels_of(guess_m, self.site_bed_m)
+    def _depths(self, run_depth_m: Depths) -> SiteDepths:
+        """Of every event, at places whose depths in the runs are (runs, places)."""
+        return self.floods.of(run_depth_m).depths if self.floods else run_depth_m.T.__getitem__
+
+    def _run_levels(self) -> Iterator[Floats]:
+        """For each run, levels (2, sites): as simulated, and as predicted from the other runs."""
+        guess_m = self.site_field.left_out(slice(None)).T
+        for pair in zip(self._site_depth_m, guess_m, strict=True):
+            yield levels_of(np.array(pair).T, self.damage.site_bed_m)
 
     def _nearest_rates(self, *, by_distance: bool = False) -> Floats:
         """For each run, the summed rate of the events that lie nearer to it than to any other."""
         distance, nearest = self._field.nearest_run(self._points)
         rates = self._rates * distance if by_distance else self._rates
-        return np.bincount(nearest, rates, len(self._rows)).astype(np.float64)
+        return np.bincount(nearest, rates, len(self._site_depth_m)).astype(np.float64)

@@ -164,7 +164,10 @@ class Appraiser:
         table = table.assign(
             avoided_ead_overall=saved[0], present_benefit_overall=self._years @ saved
         )
-        return self._overall(appraisal, draws.avoided(place, avoided[:, 0], margins)), table
+        drawn, cuts = draws.avoided(place, avoided[:, 0], margins)
+        for cut, future in zip(cuts, draws.futures, strict=True):
+            self._note_cut(measure, future.name, cut, future.ead_overall or 0.0, "overall")
+        return self._overall(appraisal, drawn), table
 
     def _overall(self, appraisal: Appraisal, avoided: Floats) -> Appraisal:
         """With the figures of the avoided EAD (scenarios, draws, sums)."""
@@ -211,15 +214,17 @@ class Appraiser:
         figures = np.stack([avoided, avoided - margins, avoided + margins], axis=1)
         # Two surrogates can disagree, but nothing avoids more damage than there is.
         for own, future in zip(figures, self._futures, strict=True):
-            if own[0, 0] > (1 + _NOTEWORTHY_CUT) * future.ead:
-                cut = money_text(own[0, 0] - future.ead, self._buildings.currency)
-                self.notes.append(
-                    f"What '{measure.name}' avoids in '{future.name}' came out {cut} a year above "
-                    "all the damage there is, and was cut to that. Two surrogates disagree: raise "
-                    "max_runs in [planning]."
-                )
+            self._note_cut(measure, future.name, own[0, 0] - future.ead, future.ead, "classic")
             own[:, 0] = np.minimum(own[:, 0], [future.ead, future.ead, future.ead_interval[1]])
         return figures
+
+    def _note_cut(self, measure: Measure, scenario: str, cut: float, ead: float, kind: str) -> None:
+        if cut > _NOTEWORTHY_CUT * ead:
+            self.notes.append(
+                f"What '{measure.name}' avoids in '{scenario}' came out "
+                f"{money_text(cut, self._buildings.currency)} a year above the whole {kind} EAD, "
+                "and was cut to that. Two surrogates disagree: raise max_runs in [planning]."
+            )
 
     def _by_building(
         self, measure: Measure, pairs: Pairs, without: Floats, saved: Floats

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from floodmark.arrays import Floats
+from floodmark.maps.quadrature import damage_at
 from floodmark.model import FloodModel
 from floodmark.planning.futures import Future
 from floodmark.planning.paired_runs import Pairs
 from floodmark.planning.scenarios import Scenarios
 from floodmark.progress import progress
 from floodmark.uncertainty.ensemble import Z_90, Ensemble, Variant, overall
-from floodmark.uncertainty.quadrature import damage_at
 
 
 class ScenarioDraws:
@@ -37,6 +37,8 @@ class ScenarioDraws:
     ) -> None:
         self._ensemble, self._scenarios, self._weights = ensemble, scenarios, weights
         self._plain, self._paired = plain, paired
+        moving = [plain, *(pairs for pairs in paired if pairs.measure.model)]
+        self._blocks = ensemble.blocks_for(np.concatenate([each.wet_sites for each in moving]))
         shape = len(paired), len(futures)
         draws, (buildings, sums) = len(ensemble.scenario_draws), weights.shape
         self._totals = np.zeros((len(futures), draws))
@@ -50,10 +52,11 @@ class ScenarioDraws:
                 self.futures.append(self._draw(index, future))
                 advance(index + 1, len(futures), "")
 
-    def avoided(self, measure: int, classic: Floats, margins: Floats) -> Floats:
+    def avoided(self, measure: int, classic: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """Avoided EAD (scenarios, draws, sums), anchored to the classic figures (scenarios, sums).
 
-        `margins` are the half-widths of their 90% intervals.
+        `margins` are the half-widths of their 90% intervals. No draw avoids more damage than it
+        has, so the mean that was cut off in each scenario comes second.
         """
         ensemble, emulated, given = self._ensemble, self._avoided[measure], self._given[measure]
         z = ensemble.surrogate_scores[ensemble.scenario_draws, :1]
@@ -61,8 +64,9 @@ class ScenarioDraws:
         size, limit = np.abs(emulated), np.abs(given)[:, None]
         reach = np.divide(size, limit, out=np.ones_like(size), where=size < limit)
         avoided = emulated + correction * reach
-        avoided[..., 0] = np.minimum(avoided[..., 0], self._totals)
-        return avoided
+        cut = np.maximum(avoided[..., 0] - self._totals, 0)
+        avoided[..., 0] -= cut
+        return avoided, cut.mean(axis=1)
 
     def saved(self, measure: int) -> Floats:
         """What the measure takes off each building's best estimate (scenarios, buildings)."""
@@ -72,7 +76,7 @@ class ScenarioDraws:
         ensemble, growth = self._ensemble, future.value_factor
         drivers = self._scenarios.drivers_in(index, ensemble.nodes)
         variants, sides = self._variants(index, drivers)
-        blocks, rates = ensemble.blocks_for(variants), ensemble.rates[0]
+        blocks, rates = self._blocks, ensemble.rates[0]
         classic = self._scenarios.damage[index]
         given = [
             blocks.losses(v.works(classic) if v.works else classic, v.depths, rates, repair=False)

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from floodmark.arrays import Depths, Floats, Indices
-from floodmark.maps.batches import batches, levels_of
+from floodmark.maps.batches import levels_of
 from floodmark.maps.field import MOST_RUNS, DepthField
+from floodmark.maps.losses import Blocks, SiteDepths
 from floodmark.planning.measures import Measure
 from floodmark.planning.scenarios import Scenarios
-from floodmark.uncertainty.losses import SiteDepths
 from surrogate.field import error_margin
 
 _FAR_QUANTILE = 0.6
@@ -32,14 +32,21 @@ class Pairs:
 
     def building_eads(self, scenario: int, events: Indices, rates: Floats) -> Floats:
         """Each building's EAD (2, buildings) over some events: without the measure, and with."""
-        count = len(self._changed[0].buildings)
-        own, eads = np.arange(count)[:, None], np.zeros((2, count))
+        rows = self._scenarios.rows_of(scenario, events)
         models = self._scenarios.damage[scenario], self._changed[scenario]
-        for part in batches(len(events), count):
-            floods = self._levels(self._scenarios.rows_of(scenario, events[part]))
-            for ead, damage, level_m in zip(eads, models, floods, strict=True):
-                ead += rates[part] @ damage.site_damages(level_m, own, count)
-        return eads
+        if self._exact:
+            sites, bed_m = np.arange(len(models[0].cells)), self._scenarios.site_bed_m
+            floods = [np.fmax(m - bed_m, 0).T.__getitem__ for m in self._simulated(rows)]
+        else:
+            sites, floods = self.wet_sites, [*self.depths_at(self._scenarios.points[rows])]
+        blocks, pairs = Blocks(models[0], sites, len(events)), zip(models, floods, strict=True)
+        return np.array([blocks.losses(*pair, rates, repair=False).ead for pair in pairs])
+
+    @cached_property
+    def wet_sites(self) -> Indices:
+        """Those that some run wets, with or without the measure."""
+        wet = self._field.ever_wet().reshape(-1, len(self._scenarios.site_bed_m))
+        return self._field.by_group(np.flatnonzero(wet.any(axis=0)))
 
     def depths_at(self, points: Floats) -> tuple[SiteDepths, SiteDepths]:
         """The floods of any points of the scenarios: without the measure, and with."""
@@ -78,11 +85,6 @@ class Pairs:
     def _simulated(self, rows: Indices) -> tuple[Floats, Floats]:
         return self._scenarios.site_levels(rows), self._scenarios.site_levels(rows, self._model)
 
-    def _levels(self, rows: Indices) -> tuple[Floats, Floats]:
-        if self._exact:
-            return self._simulated(rows)
-        return self._split(self._field.at(self._scenarios.points[rows]).depths(slice(None)))
-
     def _split(self, depth_m: Depths) -> tuple[Floats, Floats]:
         bed_m = self._scenarios.site_bed_m
         return levels_of(depth_m[: len(bed_m)], bed_m), levels_of(depth_m[-len(bed_m) :], bed_m)
@@ -103,13 +105,11 @@ class Pairs:
         )
         return true - guessed
 
-    @cached_property
+    @property
     def _field(self) -> DepthField:
-        """One field holds both floods, so a cell that the measure leaves alone cancels exactly."""
-        rows = self.rows[:: -(-len(self.rows) // MOST_RUNS)]
-        floods = self._simulated(rows)[: 2 if self._model else 1]
-        depth_m = np.hstack([level_m - self._scenarios.site_bed_m for level_m in floods])
-        return DepthField(self._scenarios.points[rows], np.nan_to_num(depth_m))
+        return self._scenarios.site_field(
+            self.rows[:: -(-len(self.rows) // MOST_RUNS)], self._model
+        )
 
     @cached_property
     def _nearest(self) -> tuple[Floats, Indices]:

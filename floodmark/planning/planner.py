@@ -117,7 +117,7 @@ def _depth_maps(
         yield from zip(names, scenarios.depth_maps(rows, changed, years, None), strict=True)
     for pairs in paired:
         if (model := pairs.measure.model) is not None:
-            yield pairs.measure.name, next(scenarios.depth_maps(pairs.rows, [0], years, model))
+            yield pairs.measure.name, scenarios.depth_maps(pairs.rows, [0], years, model)[0]
 
 
 def _by_scenario(draws: ScenarioDraws, agenda: Agenda) -> pd.DataFrame:

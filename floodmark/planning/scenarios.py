@@ -9,7 +9,7 @@ import pandas as pd
 
 from floodmark.arrays import Depths, Floats, Indices
 from floodmark.events import Storm
-from floodmark.maps.depth_maps import depth_maps, stacked_depths
+from floodmark.maps.depth_maps import depth_maps, open_stack, sampled_cells
 from floodmark.maps.field import MOST_RUNS, DepthField
 from floodmark.model import FloodModel
 from floodmark.planning.agenda import RAIN_DRIVERS
@@ -32,6 +32,7 @@ class Scenarios:
         self.all = (FutureSettings(name="Today"), *futures)
         self.size = len(self.events.catalogue)
         self._levels_m: dict[tuple[int, int], Floats] = {}
+        self._fields: dict[tuple[int, bytes], DepthField] = {}
         self._tides_m: dict[tuple[int, float], Floats] = {}
 
     def __len__(self) -> int:
@@ -70,8 +71,8 @@ class Scenarios:
 
     @cached_property
     def site_bed_m(self) -> Floats:
-        assert self.study.inputs.model is not None
-        return self._today.site_levels(self.study.inputs.model.map_bed_m)
+        assert self._today.site_bed_m is not None
+        return self._today.site_bed_m
 
     @cached_property
     def damage(self) -> list[DamageModel]:
@@ -91,22 +92,29 @@ class Scenarios:
                 advance(done + 1, len(new), "")
         return np.array([self._levels_m[id(model), row] for row in rows.tolist()])
 
+    def site_field(self, rows: Indices, model: FloodModel | None) -> DepthField:
+        """The emulator of the sites' depths, followed by those with any other `model`.
+
+        One field holds both floods, so a cell that a measure leaves alone cancels exactly.
+        """
+        if (key := (id(model), rows.tobytes())) not in self._fields:
+            floods = [self.site_levels(rows, each) for each in (None, model)[: 2 if model else 1]]
+            depth_m = np.hstack([level_m - self.site_bed_m for level_m in floods])
+            self._fields = {k: field for k, field in self._fields.items() if k[0] != id(model)}
+            self._fields[key] = DepthField(self.points[rows], np.fmax(depth_m, 0, dtype=np.float32))
+        return self._fields[key]
+
     def depth_maps(
         self, rows: Indices, scenarios: list[int], years: Sequence[int], model: FloodModel | None
-    ) -> Iterator[dict[int, Depths]]:
+    ) -> list[dict[int, Depths]]:
         """Each scenario's maps by return period, from rows that were simulated with `model`."""
-        assert self.study.inputs.model is not None
-        rows, bed_m = (
-            np.sort(rows)[:: -(-len(rows) // MOST_RUNS)],
-            self.study.inputs.model.map_bed_m,
-        )
-        stack = stacked_depths(self._floods(rows.tolist(), model), len(rows), bed_m)
-        field = DepthField(self.points[rows], stack)
-        wet = field.by_group(np.flatnonzero(field.ever_wet()))
-        rates = self.events.weights * self.events.events_per_year
-        for index in scenarios:
-            floods = field.at(self.points[self.rows_of(index)])
-            yield depth_maps(floods, wet, bed_m, rates, years, self.study.quiet)
+        rows = np.sort(rows)[:: -(-len(rows) // MOST_RUNS)]
+        with open_stack(self.study, len(rows)) as stack:
+            for level_m in self._floods(rows.tolist(), model):
+                stack.add(level_m)
+            field = DepthField(self.points[rows], stack.at(sampled_cells(stack)))
+            floods = (field.at(self.points[self.rows_of(index)]) for index in scenarios)
+            return [depth_maps(self.study, stack, each, years) for each in floods]
 
     def _floods(self, rows: list[int], model: FloodModel | None) -> Iterator[Floats]:
         """Maps of peak levels for rows in rising order."""

@@ -12,7 +12,7 @@ _STEP_M = 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class TidalFlooding:
-    """Counted beside the EAD, which holds storms alone."""
+    """How often tides alone reach the buildings. Their damage is in the EAD already."""
 
     new_flooding_tides_per_year: float
     """Tides that reach a building which no tide reaches today."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from floodmark.arrays import Floats, Indices, Mask
+from floodmark.arrays import Depths, Floats, Indices, Mask
 from floodmark.errors import InputError
 from floodmark.formats.exposure import Exposure, ExposureSettings
 from floodmark.formats.money import money_text
@@ -50,6 +50,8 @@ class DamageModel:
         site = np.searchsorted(shared, cell_of)
         site[walled] = len(shared) + np.arange(len(walled))
         placed = self.buildings
+        self.site_bed_m = None if bed is None else bed.ravel()[self.cells].astype(np.float64)
+        """The ground in each of `cells`."""
         self._cell_bed_m = None if bed is None else bed.ravel()[cell_of].astype(np.float64)
         self.assets = Assets(
             site=site.astype(np.int64),
@@ -59,7 +61,7 @@ class DamageModel:
             allowance=np.zeros(len(placed)),
             **wetting(placed, self._cell_bed_m, grid, settings),
         )
-        self._curves = pack_curves([(curve.depth_m, curve.fraction) for curve in placed.curves])
+        self.curves = pack_curves([(curve.depth_m, curve.fraction) for curve in placed.curves])
         self.outputs, self._groups = self.grouping(*settings.outputs)
         self.calm_level_m: Floats | None = None
         """The site levels of the ordinary high tide that was allowed for."""
@@ -115,15 +117,26 @@ class DamageModel:
         They are the total, or the sums over the `groups` of a `grouping`.
         """
         members = self._groups[:, :1] if groups is None else groups
-        return summed_losses(site_level_m, self.assets, self._curves, members, count)
+        return summed_losses(site_level_m, self.assets, self.curves, members, count)
 
     def site_building_damages(self, site_level_m: ArrayLike) -> Floats:
         """Damage of each of `buildings`, from `site_level_m` (sites,)."""
-        return losses(site_level_m, self.assets, self._curves)
+        return losses(site_level_m, self.assets, self.curves)
 
     def water_above_floor_m(self, site_level_m: ArrayLike) -> Floats:
         """For each building, from `site_level_m`; negative below the floor, NaN where dry."""
         return building_levels(site_level_m, self.assets) - self.assets.floor_m
+
+    def site_depths(self, peak_level_m: ArrayLike) -> Depths:
+        """`site_levels` of the map `peak_level_m` as depths, 0 where dry."""
+        assert self.site_bed_m is not None
+        return np.fmax(self.site_levels(peak_level_m) - self.site_bed_m, 0).astype(np.float32)
+
+    def floor_wet_above_m(self) -> Floats:
+        """The level of its site at which water reaches each building's floor."""
+        assets = self.assets
+        reached_m = wet_above_m(assets.floor_m, self._cell_bed_m, assets.relief_m, self.settings)
+        return np.maximum(reached_m, assets.wet_above_m)
 
     def grouping(self, *by: str) -> tuple[tuple[str, ...], Indices]:
         """Names of the total and of the sums `by` "zones" or "classes", and each building's."""
@@ -163,11 +176,6 @@ class DamageModel:
             wet_above_m=wet_above_m(ground, self._cell_bed_m, assets.relief_m, self.settings),
             value=assets.value * np.reshape(factor, (-1, 1)),
         )
-
-    def part(self, rows: Indices, site: Indices) -> "DamageModel":
-        """A copy for `site_damages` of the buildings in `rows`, each at its own `site`."""
-        arrays = {k: v[rows] for k, v in self.assets._asdict().items() if isinstance(v, np.ndarray)}
-        return self.with_assets(**arrays | {"site": site})
 
     def with_assets(self, **changes: Any) -> "DamageModel":
         """A copy with `changes` to its `assets`. Allow for the tide afterwards."""
@@ -224,7 +232,7 @@ class DamageModel:
 
     def _tidal_damages(self, calm_level_m: Floats) -> Floats:
         bare = self.assets._replace(allowance=np.zeros(len(self.buildings)))
-        return losses(calm_level_m, bare, self._curves)
+        return losses(calm_level_m, bare, self.curves)
 
     def _tide_notes(self) -> list[str]:
         if self.calm_level_m is None:

@@ -14,50 +14,44 @@ from numba import njit
 from floodmark.arrays import Floats
 
 DAYS_PER_YEAR = 365.25
-_BINS = 256
+_BINS = 128
 
 
-def ead_with_repair(loss: Floats, rates_per_year: Floats, repair_years: float) -> Floats:
-    """Each building's expected annual damage.
+@njit(cache=True, nogil=True, error_model="numpy")
+def ead_with_repair(loss: Floats, rates_per_year: Floats, repair_years: float) -> float:
+    """One building's expected annual damage.
 
     Args:
-        loss: (events, buildings): what each event costs a building that is whole.
+        loss: (events,) what each costs the building when it is whole.
         rates_per_year: (events,).
         repair_years: Zero gives the classic EAD.
     """
-    if loss.ndim != 2 or loss.shape[:1] != rates_per_year.shape:
-        raise ValueError("loss needs a row for each rate")
-    if not repair_years:
-        return rates_per_year @ loss
-    return _ranked_sums(loss, loss.max(axis=0), rates_per_year * repair_years) / repair_years
-
-
-@njit(cache=True, nogil=True)
-def _ranked_sums(loss: Floats, largest: Floats, floods: Floats) -> Floats:
-    """The expected worst loss in one repair time, in which each event comes `floods` times."""
-    worst = np.zeros(largest.size)
-    count, summed = np.zeros(_BINS + 1), np.zeros(_BINS + 1)
-    for building in np.flatnonzero(largest > 0):
-        # A histogram ranks the losses in one pass. Its bins are finest where losses are small.
-        scale = 1 / largest[building]
-        for event in range(floods.size):
-            if loss[event, building] > 0:
-                place = np.uint32(_BINS * math.sqrt(loss[event, building] * scale))
-                count[place] += floods[event]
-                summed[place] += floods[event] * loss[event, building]
-        spared = 1.0  # the chance of no greater loss
-        for step in range(_BINS, -1, -1):
-            if count[step] > 0:
-                hit = spared * _chance_of_any(count[step])
-                worst[building] += hit * summed[step] / count[step]
-                spared -= hit
-                count[step] = summed[step] = 0.0
-    return worst
+    classic = largest = 0.0
+    for event in range(loss.size):
+        classic += rates_per_year[event] * loss[event]
+        largest = max(largest, loss[event])
+    if repair_years == 0 or largest == 0:
+        return classic
+    # A histogram ranks the losses in one pass. Its bins are finest where losses are small.
+    bins, scale = np.zeros((_BINS + 1, 2)), 1 / largest
+    for event in range(loss.size):
+        place = np.uint32(_BINS * math.sqrt(loss[event] * scale))
+        bins[place, 0] += rates_per_year[event]
+        bins[place, 1] += rates_per_year[event] * loss[event]
+    ead, spared = 0.0, 1.0  # the chance of no greater loss in one repair time
+    for place in range(_BINS, -1, -1):
+        floods = bins[place, 0] * repair_years
+        if floods > 0:
+            paid = spared * _share_paid(floods)
+            ead += paid * bins[place, 1]
+            spared -= paid * floods
+    return ead
 
 
 @njit(cache=True, inline="always")
-def _chance_of_any(expected: float) -> float:
+def _share_paid(floods: float) -> float:
+    """The chance of any flood, over the number expected."""
     # Most events are rare, and there the series is as exact and far quicker.
-    if expected < 0.01:
-        return expected * (1 - expected / 2 * (1 - expected / 3))
-    return 1 - math.exp(-expected)
+    if floods < 0.01:
+        return 1 - floods / 2 * (1 - floods / 3)
+    return (1 - math.exp(-floods)) / floods

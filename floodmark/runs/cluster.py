@@ -4,9 +4,12 @@ import logging
 import pickle
 import sys
 import time
-from collections.abc import Sequence
-from concurrent.futures import Future
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -17,6 +20,7 @@ import distributed
 from floodmark._version import __version__
 from floodmark.errors import InputError, RunError
 from floodmark.runs.job import Job, Run, Simulator, Workspace
+from floodmark.runs.pools import P, R, S, Work, in_order
 
 _CONNECT_TIMEOUT_S = 10
 _RECOUNT_EVERY_S = 1.0
@@ -46,6 +50,10 @@ def _run_on_worker(carrier_name: str, jobs: Sequence[Job]) -> list[Run]:
             "Install the same version on every machine."
         )
     return carrier.simulator.run(jobs, carrier.site)
+
+
+def _work_on_worker(work: Work[S, Any, R], shared: S, part: bytes) -> R:
+    return work(shared, pickle.loads(part))
 
 
 class ClusterPool:
@@ -96,6 +104,26 @@ class ClusterPool:
         self._tasks.add(task)
         task.add_done_callback(finish)
         return future
+
+    def map(self, work: Work[S, P, R], shared: S, parts: Iterable[P]) -> Iterator[R]:
+        """The arguments travel inside tasks, so that those of a lost worker can be run again."""
+        submit = partial(self._client.submit, pure=False)
+        waiting = iter(parts)
+        first = list(islice(waiting, 2))
+        if len(first) < 2:
+            yield from (work(shared, part) for part in first)
+            return
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                common = submit(pickle.loads, cloudpickle.dumps(shared))
+                started = (
+                    submit(_work_on_worker, work, common, pickle.dumps(part))
+                    for part in chain(first, waiting)
+                )
+                yield from in_order(started, 2 * self.workers)
+        except (OSError, CancelledError, distributed.KilledWorker) as error:
+            raise self._lost(error) from None
 
     def close(self) -> None:
         for name in self._carriers.values():

@@ -1,26 +1,25 @@
 """Joint draws of every source of error, and the risk in each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from floodmark.arrays import Depths, Floats, Indices
-from floodmark.maps.batches import batches
+from floodmark.maps.losses import Blocks, Losses, SiteDepths, Tally
+from floodmark.maps.quadrature import damage_at, representative_events, size_axes
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import DamageModel, Estimate
 from floodmark.risk.estimate import holding
-from floodmark.uncertainty.losses import Blocks, Losses, SiteDepths, anchored
-from floodmark.uncertainty.quadrature import damage_at, representative_events
+from floodmark.runs.pools import on_all_cores
 from floodmark.uncertainty.sampler import SAMPLING_SCORES, Sampler, Works, adjusted
 from floodmark.uncertainty.sources import OF_BUILDINGS
-from surrogate.field import Fields
 
+_T = TypeVar("_T")
 _Estimate = TypeVar("_Estimate", bound=Estimate)
 
 BOUNDS = (0.05, 0.95)
@@ -119,30 +118,34 @@ class Ensemble:
             blocks: From `blocks_for`.
         """
         sampler, field = self.sampler, self.sampler.field()
-        given = field.at(sampler.inputs(None, points, rise_m))
-        for draw in self.scenario_draws.tolist():
-            scores, rates, found = self.scores[draw], self.rates[self.history[draw]], []
+        given: SiteDepths = field.at(sampler.inputs(None, points, rise_m)).depths
+        if len(blocks.blocks) == 1:  # then what no draw changes is small enough to keep
+            (block,) = blocks
+            kept = {each: each(block.sites) for each in (given, *(v.depths for v in variants))}
+
+        def fixed_m(depths: SiteDepths, sites: Indices) -> Depths:
+            return kept[depths] if len(blocks.blocks) == 1 else depths(sites)
+
+        def drawn(draw: int) -> tuple[Floats, list[Losses]]:
+            scores, rates = self.scores[draw], self.rates[self.history[draw]]
             floods = field.at(sampler.inputs(scores, points, rise_m))
-            for variant in variants:
+            models = (
+                sampler.damage_model(scores, draw, calm_m=v.calm_m, works=v.works) for v in variants
+            )
+            tallies = [Tally(damage, blocks, rates, repair=True) for damage in models]
+            for block in blocks:
+                change = floods.depths(block.sites), fixed_m(given, block.sites)
+                for variant, tally in zip(variants, tallies, strict=True):
+                    tally.add(block, adjusted(fixed_m(variant.depths, block.sites), *change))
+            return rates, [tally.losses for tally in tallies]
 
-                def depths(
-                    sites: Indices, own: Variant = variant, drawn: Fields = floods
-                ) -> Depths:
-                    return adjusted(own.depths(sites), drawn.depths(sites), given.depths(sites))
+        return _each(drawn, self.scenario_draws.tolist(), blocks)
 
-                damage = sampler.damage_model(
-                    scores, draw, calm_m=variant.calm_m, works=variant.works
-                )
-                found.append(blocks.losses(damage, depths, rates))
-            yield rates, found
-
-    def blocks_for(self, variants: Sequence[Variant]) -> Blocks:
-        """The buildings that some variant's floods reach, summed to one total."""
-        damage, bed_m = self.sampler.damage, self.sampler.bed_m()
-        sites, wet = np.arange(len(bed_m)), self.sampler.field().ever_wet()
-        for variant, part in product(variants, batches(len(sites), len(self.nodes))):
-            wet[part] |= variant.depths(sites[part]).any(axis=1)
-        return Blocks(damage, bed_m, wet, np.zeros((len(damage.buildings), 1), np.intp))
+    def blocks_for(self, sites: Indices, members: Indices | None = None) -> Blocks:
+        """The buildings on `sites` and on those that today's floods reach."""
+        field = self.sampler.field()
+        wet = field.by_group(np.union1d(sites, np.flatnonzero(field.ever_wet())))
+        return Blocks(self.sampler.damage, wet, len(self.nodes), members)
 
     def finished(
         self,
@@ -198,10 +201,10 @@ class Ensemble:
                 *((each.points, each.rates_per_year) for each in self.resamples),
             ],
             lambda points: field.placed(sampler.inputs(None, points))[:, : points.shape[1]],
-            [events.drivers.index(name) for name in events.sizes or events.drivers],
+            size_axes(events),
         )
         self.names, members = sampler.damage.all_groups()
-        blocks = Blocks(sampler.damage, sampler.bed_m(), field.ever_wet(), members)
+        blocks = self.blocks_for(np.zeros(0, np.intp), members)
         outputs = [self.names.index(name) for name in self.result.outputs]
         years = self.total.return_periods_years
 
@@ -232,19 +235,30 @@ class Ensemble:
         """The buildings' own scores of each kind, summed by their effect; then floors and ground of
         the `surveyed` alone."""
         effects, found = np.array([by_height, by_height, by_value, by_value]), []
+
+        def drawn(draw: int) -> tuple[Floats, Floats]:
+            scores, rates = self.scores[draw], self.rates[self.history[draw]]
+            floods = field.at(sampler.inputs(scores, self.nodes))
+            losses = blocks.losses(sampler.damage_model(scores, draw), floods.depths, rates)
+            self.building_ead[draw] = losses.ead
+            own = sampler.own_scores(draw) * effects
+            self.own_errors[draw] = *own.sum(axis=1), *own[:2, self.surveyed].sum(axis=1)
+            return figures(losses, rates)
+
         with progress("Drawing the errors", quiet=sampler.study.quiet) as advance:
-            for draw, scores in enumerate(self.scores):
-                rates = self.rates[self.history[draw]]
-                floods = field.at(sampler.inputs(scores, self.nodes))
-                losses = blocks.losses(sampler.damage_model(scores, draw), floods.depths, rates)
-                found.append(figures(losses, rates))
-                self.building_ead[draw] = losses.ead
-                own = sampler.own_scores(draw) * effects
-                self.own_errors[draw] = *own.sum(axis=1), *own[:2, self.surveyed].sum(axis=1)
-                advance(draw + 1, len(self), "")
+            for each in _each(drawn, range(len(self)), blocks):
+                found.append(each)
+                advance(len(found), len(self), "")
         by_output, self._by_group = map(np.array, zip(*found, strict=True))
         for column, (name, estimate) in enumerate(self.result.outputs.items()):
             self.draws[name] = self.finished(by_output[:, column], given_outputs[column], estimate)
+
+
+def _each(work: Callable[[int], _T], draws: Iterable[int], blocks: Blocks) -> Iterator[_T]:
+    """Threads pay only where most of a draw is compiled work."""
+    if len(blocks.blocks) < 2:
+        return map(work, draws)
+    return on_all_cores(lambda _, draw: work(draw), None, draws)
 
 
 def overall(estimate: _Estimate, draws: Floats, ead: float | None = None) -> _Estimate:
@@ -258,6 +272,16 @@ def overall(estimate: _Estimate, draws: Floats, ead: float | None = None) -> _Es
         damage_overall=middle[1:],
         damage_overall_band=bounds[:, 1:],
     )
+
+
+def anchored(draws: Floats, emulated: Floats, known: Floats) -> Floats:
+    """Emulated draws, corrected by what the emulator misses with the inputs as given.
+
+    A smaller draw is scaled. A larger one is shifted, since the ratio of two small figures says
+    nothing of a large one.
+    """
+    reach = np.divide(draws, emulated, out=np.ones_like(draws), where=draws < emulated)
+    return np.maximum(draws + (known - emulated) * reach, 0)
 
 
 def _figures(estimate: Estimate) -> Floats:

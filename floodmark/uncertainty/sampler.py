@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -168,19 +169,26 @@ class Sampler:
 
     def field(self, cells: Indices | None = None) -> DepthField:
         """The emulator of some cells, from the study's runs and those with other hydraulics."""
-        cells = self.damage.cells if cells is None else np.asarray(cells, np.intp)
-        if (key := cells.tobytes()) not in self._fields:
+        own = cells is None or np.array_equal(cells, self.damage.cells)
+        cells = np.asarray(self.damage.cells if cells is None else cells, np.intp)
+        if (key := b"sites" if own else cells.tobytes()) not in self._fields:
             bed_m, rows = self.bed_m(cells), self._own_rows
             maps = [self.study.peak_levels(rows)]
             inputs = self.inputs(None, self.points[rows])
             if self._hydraulic:
                 maps.append(self._changed_floods())
                 inputs = np.vstack([inputs, np.hstack([self.points[self._rows], self._shifts])])
-            depth_m = np.array(
-                [np.fmax(m.ravel()[cells] - bed_m, 0).astype(np.float32) for f in maps for m in f]
-            )
+            depth_m = np.empty((len(inputs), len(cells)), np.float32)
+            for row_m, level_m in zip(depth_m, chain(*maps), strict=True):
+                row_m[:] = np.fmax(self.picked(level_m, cells) - bed_m, 0)
             self._fields[key] = DepthField(inputs, depth_m, self.result.events.drivers)
         return self._fields[key]
+
+    def picked(self, level_m: Floats, cells: Indices | None = None) -> Floats:
+        """A map's levels in some cells. The buildings' sites take them along their walls."""
+        if cells is None or np.array_equal(cells, self.damage.cells):
+            return self.damage.site_levels(level_m)
+        return level_m.ravel()[cells]
 
     @cached_property
     def _own_rows(self) -> Indices:

@@ -99,6 +99,7 @@ crs = "EPSG:32617"
 zones = "zones.geojson"
 roads = "roads.geojson"
 currency = "EUR"
+min_depth_m = 0.1
 {exposure}
 [tracking]
 enabled = false

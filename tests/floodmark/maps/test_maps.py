@@ -6,12 +6,14 @@ import pyogrio
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import approx_fprime
 
 from floodmark.formats.rasters import read_raster
-from floodmark.maps import depth_maps
+from floodmark.maps import stack
 from floodmark.maps.field import DepthField
 from floodmark.maps.ranking import depths_at
 from floodmark.risk import RiskCurve
+from surrogate.field import _cost
 
 
 def true_depths_m(beach, years):
@@ -37,6 +39,14 @@ def test_left_out_runs_are_not_used_in_their_own_prediction():
     field = DepthField(points, depth_m, ("a", "b"))
     assert pytest.approx(depth_m, abs=1e-3) == field.at(points).depths(slice(None)).T
     assert depth_m[7] - field.left_out(slice(None))[:, 7] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+def test_the_gradient_of_the_likelihood_agrees_with_differences(smooth):
+    rng = np.random.default_rng(0)
+    logs, known = rng.random(3), (smooth, rng.normal(size=(12, 3)), rng.normal(size=(5, 12)))
+    differences = approx_fprime(logs, lambda logs: _cost(logs, *known)[0], 1e-6)
+    assert _cost(logs, *known)[1] == pytest.approx(differences, rel=1e-3, abs=1e-3)
 
 
 def test_floods_that_never_differ_are_still_learnt():
@@ -96,7 +106,7 @@ def test_the_geopackage_and_spreadsheets_keep_names_as_text(planned):
 
 
 def test_simulating_every_event_maps_exactly_even_from_disk(beach, monkeypatch):
-    monkeypatch.setattr(depth_maps, "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(stack, "_IN_MEMORY_BYTES", 1)
     found = beach.run(learning="method = 'all'").plan.maps
     depth_m = beach.all_depths_m()
     assert found.error is None

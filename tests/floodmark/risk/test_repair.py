@@ -3,9 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from floodmark.risk.repair import ead_with_repair
+from floodmark.risk import repair
 
 LOSS = np.array([[10.0, 0, 0], [35, 5, 0], [100, 80, 0]])
+
+
+def ead_with_repair(loss, rates, years):
+    return np.array([repair.ead_with_repair(each.copy(), rates, float(years)) for each in loss.T])
 
 
 def lived_through(loss, rates, repair_years, years=20_000):

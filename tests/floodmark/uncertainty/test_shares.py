@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from floodmark.uncertainty.quadrature import damage_at, representative_events
+from floodmark.maps.quadrature import damage_at, representative_events
 from floodmark.uncertainty.shares import if_known, shapley_shares
 
 Z = np.random.default_rng(0).standard_normal((20_000, 3))

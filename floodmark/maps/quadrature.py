@@ -13,6 +13,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
 from floodmark.arrays import Floats, Indices
+from floodmark.events import EventSet
 
 _NODES, _SAMPLE = 200, 6000
 _RAREST_PER_YEAR = 5e-4
@@ -22,6 +23,7 @@ def representative_events(
     catalogues: Sequence[tuple[NDArray[np.floating], Floats]],
     place: Callable[[Floats], Floats],
     sizes: Sequence[int],
+    count: int = _NODES,
 ) -> tuple[Floats, Floats]:
     """Points (nodes, drivers), and the rates (catalogues, nodes) that each catalogue gives them.
 
@@ -29,23 +31,29 @@ def representative_events(
         catalogues: The points and yearly rates of each; the study's own first.
         place: Maps points to a space in which equal steps change a flood about equally.
         sizes: The axes of that space along which floods grow.
+        count: The most nodes.
     """
     points = np.vstack([each for each, _ in catalogues]).astype(np.float64)
     rates = np.concatenate([each for _, each in catalogues]).astype(np.float64)
     owner = np.repeat(np.arange(len(catalogues)), [len(each) for _, each in catalogues])
     # The study's own catalogue counts as much as all the resamples together.
     pooled = rates / np.where(owner > 0, len(catalogues) - 1, 1) / min(len(catalogues), 2)
-    few = len(points) <= _NODES
-    node = np.arange(len(points)) if few else _clusters(place(points), pooled, sizes)
+    few = len(points) <= count
+    node = np.arange(len(points)) if few else _clusters(place(points), pooled, sizes, count)
     weight = np.bincount(node, pooled)
     used = weight > 0
     centres = np.column_stack([np.bincount(node, pooled * column) for column in points.T])
-    by_owner = np.zeros((len(catalogues), len(weight)))
-    np.add.at(by_owner, (owner, node), rates)
+    places = owner * len(weight) + node
+    by_owner = np.bincount(places, rates, len(catalogues) * len(weight)).reshape(-1, len(weight))
     return centres[used] / weight[used, None], by_owner[:, used]
 
 
-def _clusters(placed: Floats, rates: Floats, sizes: Sequence[int]) -> Indices:
+def size_axes(events: EventSet) -> list[int]:
+    """The drivers with which floods grow."""
+    return [events.drivers.index(name) for name in events.sizes or events.drivers]
+
+
+def _clusters(placed: Floats, rates: Floats, sizes: Sequence[int], count: int) -> Indices:
     """Each tenfold step in rarity gets about as many clusters, since any may carry the EAD."""
     exceeded = np.full(len(rates), np.inf)
     for axis in sizes:
@@ -55,7 +63,7 @@ def _clusters(placed: Floats, rates: Floats, sizes: Sequence[int]) -> Indices:
     sample = placed[np.searchsorted(mass, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * mass[-1])]
     distinct = np.random.default_rng(0).permutation(np.unique(sample, axis=0))
     with warnings.catch_warnings(action="ignore"):  # of clusters that end empty
-        centres, _ = kmeans2(sample, distinct[:_NODES], iter=20, minit="matrix")
+        centres, _ = kmeans2(sample, distinct[:count], iter=10, minit="matrix")
     return KDTree(centres).query(placed)[1]
 
 
