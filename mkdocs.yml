@@ -22,6 +22,7 @@ nav:
       - damage.md
       - input-checks.md
       - surrogate.md
+      - uncertainty.md
       - planning.md
       - report.md
       - running.md

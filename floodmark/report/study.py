@@ -25,6 +25,7 @@ from floodmark.report.units import Units
 from floodmark.risk import Estimate
 from floodmark.study.report_settings import ReportSettings
 from floodmark.study.result import Result
+from floodmark.uncertainty.budget import left_out_in_words
 
 _COSTLIEST = 15
 
@@ -58,6 +59,7 @@ def report_html(result: Result) -> str:
         headline=headline,
         sureness=sentences.sureness(result),
         runs_and_record=sentences.runs_and_record(result),
+        left_out=left_out_in_words(result.uncertainty.left_out if result.uncertainty else {}),
         first=first_page(result, plan, units),
         datum=(result.model and result.model.datum) or "the terrain's datum",
         periods=RETURN_PERIODS_YEARS,

@@ -1,6 +1,6 @@
 """The error budget: each source's share of the uncertainty, and what to measure next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from floodmark.formats.money import money_text
 from floodmark.risk.repair import DAYS_PER_YEAR
 from floodmark.study.result import ErrorBudget, ErrorSource, Result
 from floodmark.uncertainty.ensemble import BOUNDS, Ensemble
+from floodmark.uncertainty.sampler import Sampler
 from floodmark.uncertainty.shares import if_known, shapley_shares
 from floodmark.uncertainty.sources import OF_BUILDINGS, SOURCES, SWITCHED_OFF, assumption
 
@@ -18,7 +19,6 @@ _WORTH_SAYING = 0.03
 _ROUGH = 0.25
 _OWN_CATALOGUE = "the events came with no record"
 _MEASURED = {
-    "grid": "measured on a finer grid",
     "record": "whole years of the record, resampled",
     "catalogue": "the sampling error of its events",
     "surrogate": "the Gaussian processes' own error",
@@ -37,7 +37,7 @@ def with_error_budget(ensemble: Ensemble) -> Result:
         ErrorSource(
             name=name,
             label=SOURCES[name].label,
-            assumed=_MEASURED.get(name) or assumption(sampler.settings, name),
+            assumed=_assumed(sampler, name),
             share=share,
             interval_if_known=_narrowed(ensemble.ead, if_known(ensemble.ead, errors[name])),
         )
@@ -55,6 +55,24 @@ def with_error_budget(ensemble: Ensemble) -> Result:
     )
     notes = (*result.notes, *sampler.notes, *_notes(ensemble, budget))
     return replace(result, outputs=outputs, uncertainty=budget, notes=notes)
+
+
+def left_out_in_words(left_out: Mapping[str, str]) -> list[str]:
+    """The sources that share a reason, each with that reason."""
+    reasons: dict[str, list[str]] = {}
+    for name, why in left_out.items():
+        reasons.setdefault(why, []).append(SOURCES[name].label)
+    return [f"{', '.join(labels)} ({why})" for why, labels in reasons.items()]
+
+
+def _assumed(sampler: Sampler, name: str) -> str:
+    if name != "grid":
+        return _MEASURED.get(name) or assumption(sampler.settings, name)
+    (grid,) = (parameter for parameter in sampler.parameters if parameter.name == name)
+    return (
+        f"a factor of {grid.value(0):.2f}, measured on a finer grid, with a standard deviation "
+        f"of {grid.spread:.0%}"
+    )
 
 
 def _errors(ensemble: Ensemble, output: int) -> dict[str, Floats]:
@@ -132,10 +150,7 @@ def _advice(
 
 
 def _notes(ensemble: Ensemble, budget: ErrorBudget) -> Iterator[str]:
-    reasons: dict[str, list[str]] = {}
-    for name, why in budget.left_out.items():
-        reasons.setdefault(why, []).append(SOURCES[name].label)
-    if parts := [f"{', '.join(labels)} ({why})" for why, labels in reasons.items()]:
+    if parts := left_out_in_words(budget.left_out):
         yield f"Left out of the overall interval: {'; '.join(parts)}."
     if not ensemble.sampler.has_maps:
         yield "Repair time is left out, since no building's own damage is known."

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from floodmark.arrays import Floats, Indices
-from floodmark.model.flood_model import M_S_PER_MM_H
+from floodmark.model.adjustments import with_drainage, with_roughness
 from floodmark.progress import progress
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.study import Study
@@ -58,30 +58,29 @@ def changed_floods(
 
 def shifted(solver: SolverSimulator, shifts: Mapping[Parameter, float]) -> SolverSimulator:
     """The solver with its model, and any catchment upstream of it, changed."""
-    domain, upstream = solver.model.domain, solver.upstream
+    model, upstream = solver.model, solver.upstream
     for parameter, shift in shifts.items():
         # Rounded, so that last-bit noise cannot change the key of a stored run.
         shift, factor = round(shift, 3), round(math.exp(shift), 3)
         match parameter.name:
             case "roughness":
-                subgrid = domain.subgrid and _scaled(domain.subgrid, "manning", factor)
-                domain = replace(_scaled(domain, "manning", factor), subgrid=subgrid)
+                model = with_roughness(model, factor)
                 if upstream:
                     upstream = replace(upstream, basins=_scaled(upstream.basins, "manning", factor))
             case "infiltration":
-                soil = domain.infiltration
+                soil = model.domain.infiltration
                 soil = soil and _scaled(soil, ("_m_s", "retention_m"), factor)
-                domain = replace(domain, infiltration=soil)
+                model = replace(model, domain=replace(model.domain, infiltration=soil))
                 if upstream:
                     upstream = replace(upstream, losses=_scaled(upstream.losses, "_m_s", factor))
             case "drains" if parameter.unit:
-                domain = replace(domain, drainage_m_s=shift * M_S_PER_MM_H)
+                model = with_drainage(model, mm_per_hour=shift)
             case "drains":
-                domain = _scaled(domain, "drainage_m_s", factor)
+                model = with_drainage(model, factor=factor)
             case "wall_crest_m":
-                weirs = (replace(weir, crest_m=weir.crest_m + shift) for weir in domain.weirs)
-                domain = replace(domain, weirs=tuple(weirs))
-    return replace(solver, model=replace(solver.model, domain=domain), upstream=upstream)
+                weirs = (replace(w, crest_m=w.crest_m + shift) for w in model.domain.weirs)
+                model = replace(model, domain=replace(model.domain, weirs=tuple(weirs)))
+    return replace(solver, model=model, upstream=upstream)
 
 
 def _scaled(part: Any, endings: str | tuple[str, ...], factor: float) -> Any:

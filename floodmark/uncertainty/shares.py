@@ -1,7 +1,7 @@
 """Variance-based sensitivity analysis from the draws at hand, with no design of its own.
 
 The logarithm of the EAD is regressed on each source's errors and their squares. A source's share is
-its Shapley effect (Owen 2014): the variance that it adds to the fit, averaged over the orders in
+its Shapley effect: the variance that it adds to the fit, averaged over the orders in
 which the sources can enter. For independent sources that is the first-order Sobol index, and it
 still holds where calibration has tied them together.
 """

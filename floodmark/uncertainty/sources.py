@@ -29,8 +29,8 @@ SOURCES = {
     "wall_crest_m": Words("wall crests", "Surveying the crests"),
     "grid": Words("grid", "A finer grid"),
     "record": Words("length of the record", "A far longer record"),
-    "catalogue": Words("catalogue", "A larger count in [events]"),
-    "surrogate": Words("surrogate", "A smaller tolerance in [learning]"),
+    "catalogue": Words("catalogue", "A larger catalogue of storms"),
+    "surrogate": Words("surrogate", "Simulating more floods"),
 }
 OF_BUILDINGS = ("floor_height_m", "ground_m", "values", "curves")
 HYDRAULIC = ("roughness", "infiltration", "drains", "wall_crest_m")
