@@ -75,6 +75,7 @@ def find_header(rows: Sequence[Sequence[str]], expected: bool | None) -> Header:
 def _wordiest_row(rows: Sequence[Sequence[str]], valued: list[int]) -> int | None:
     """The row above the data that has words where the data have numbers or dates."""
     best, most, data_run = None, 0, 0
+    width = max(sum(map(bool, row)) for row in rows[len(rows) // 2 :])
     for index, row in enumerate(rows):
         cells = [row[column] for column in valued if row[column].lower() not in BLANKS]
         if cells and is_value(cells[0]):
@@ -84,7 +85,9 @@ def _wordiest_row(rows: Sequence[Sequence[str]], valued: list[int]) -> int | Non
         elif cells and not (index and best == index - 1 and _describes_columns(row)):
             words = sum(map(_is_word, row))
             # Below data, only a row of nothing but words can still be the header.
-            outranks = words > most and all(map(_is_word, cells)) if data_run else words >= most
+            # It has more of them, or else a small table about the station stands above it.
+            fits = words > most or (data_run == 1 and words == width < most and index < 6)
+            outranks = fits and all(map(_is_word, cells)) if data_run else words >= most
             if outranks:
                 best, most, data_run = index, words, 0
     return best

@@ -7,6 +7,8 @@ column of its own. Every reader asks here, so that none of these is passed over.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from floodmark.errors import InputError, listing
 from floodmark.formats.datums import same_datum, split_datum, unknown_datum
 from floodmark.formats.tables import Table, name_key
+from floodmark.formats.time_zones import offset_name
 from floodmark.formats.units import (
     Convert,
     cubic_metres_per_second_per,
@@ -38,7 +41,8 @@ _KINDS: dict[str, Convert] = {
 _FOREIGN_UNITS = re.compile(
     r"(?i)fathoms?|fa?th?m|yards?|yds?|km|miles?|pies|pieds?|fu(ß|ss)|voet|pulgadas?|pouces?|zoll"
     r"|[hk]pa|[dm]?bar|psi|deg[cf]|°[cf]|m[vg]d?|gp[md]|gal(lons?)?|acre|af|[km]?af/?d|tcfs|mcm"
-    r"|knots?|kts?|mph|beaufort|bft|tenths?|hundredths?|thousands?|millions?|scaled|[x×*] ?[\d.]+"
+    r"|knots?|kts?|mph|rad(ians?)?|beaufort|bft"
+    r"|tenths?|hundredths?|thousands?|millions?|scaled|[x×*] ?[\d.]+"
 )
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 _GAP = r"missing|null|no[ _-]?data|fill[ _]?value|gaps?|invalid|fehlwerte?|fehlkennung"
@@ -101,6 +105,12 @@ def stated(
     except ValueError as error:
         cause, _, remedy = str(error).rpartition(". ")
         raise InputError(table.path, cause, remedy, f"column '{column}'") from None
+    missing = stated_markers(table, column)
+    return Stated(unit=unit, datum=datum, missing=missing, columns=tuple(said))
+
+
+def stated_markers(table: Table, column: str) -> tuple[float, ...]:
+    """The numbers that mark a gap, by the header or the column's name."""
     markers = (
         float(number)
         for line in (*table.comments, column)
@@ -108,8 +118,12 @@ def stated(
         for number in re.findall(pattern, line)
     )
     # "Missing values: 12" is a count.
-    missing = tuple(x for x in markers if x < 0 or x % 1 or re.match(r"99|888|32767", f"{x:.0f}"))
-    return Stated(unit=unit, datum=datum, missing=missing, columns=tuple(said))
+    return tuple(x for x in markers if x < 0 or x % 1 or re.match(r"99|888|32767", f"{x:.0f}"))
+
+
+def label_datum(labels: list[str], named: list[str], any_datum: bool) -> str | None:
+    """The vertical datum that labels mention, or that attributes name. Raises as `label_unit`."""
+    return _datum(labels, named, (), any_datum)
 
 
 def label_unit(label: str, convert: Convert = metres_per) -> str | None:
@@ -135,12 +149,19 @@ def label_unit(label: str, convert: Convert = metres_per) -> str | None:
     return next(iter(found), None)
 
 
+@lru_cache(maxsize=4096)
 def bare_name(label: str) -> str:
     """A column's name without unit, datum, time zone, case and punctuation."""
     text = label_parts(label)[0]
     for convert in (cubic_metres_per_second_per, rain_scale):
         text = next(units_among(text, convert, bracketed=False), ("", text))[1] or text
     return name_key(re.sub(r"(?i)([ _](in|h|hr|s|utc|gmt|lst))+$", "", text))
+
+
+def columns_named(table: Table, names: tuple[str, ...]) -> list[str]:
+    """The columns with the first of `names` that any has as its bare name."""
+    found = ([column for column in table.columns if bare_name(column) == name] for name in names)
+    return next(filter(None, found), [])
 
 
 def unused_note(table: "Table | Features", used: set[str]) -> tuple[str, ...]:
@@ -151,15 +172,23 @@ def unused_note(table: "Table | Features", used: set[str]) -> tuple[str, ...]:
 
 def stated_zone(table: Table) -> str | None:
     """The time zone that the lines above the header give, as they write it."""
-    for line in table.comments:
+    for line, below in zip_longest(table.comments, table.comments[1:], fillvalue=""):
+        above = dict(zip(line.split(","), below.split(","), strict=False))  # As Open-Meteo has it.
+        if re.fullmatch(r"-?\d+", seconds := above.get("utc_offset_seconds", "")):
+            return offset_name(int(seconds))
         if hours := re.match(rf"(?i)\W*time zone hours\s+({_NUMBER})", line):
-            minutes = round(60 * float(hours[1]))
-            return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+            return offset_name(3600 * float(hours[1]))
         named = r"(?i)^\W*(?:time[ _]?zone|tz|zeitzone)\s*[:=,;\t]\s*([^,;(]+)"
         prose = r"(?i:\btimes? (?:are|is)?\s?in) ([A-Z]{3,4}(?:[-+][\d:]+)?)\b"
         if found := re.match(named, line) or re.search(prose, line):
-            return found[1].strip(' "')
+            return re.sub(r"^(UTC|GMT)[.\s]+[A-Za-z].*|\.$", r"\1", found[1].strip(' "'))
     return None
+
+
+def stated_latitude(table: Table) -> float | None:
+    """The degrees north that the lines above the header give."""
+    found = (re.match(rf"(?i)\W*latitude[^\d-]*({_NUMBER})\W*$", line) for line in table.comments)
+    return next((float(one[1]) for one in found if one and abs(float(one[1])) <= 90), None)
 
 
 def _describing_columns(table: Table, column: str) -> Iterator[str]:

@@ -139,7 +139,7 @@ class Table:
             more = pc.utf8_lpad(more, 2, "0") if joints else more
             cells = pc.binary_join_element_wise(cells, more, pa.scalar(joint, cells.type))
         if len(names) > 1:  # Excel stores a date as its midnight.
-            cells = pc.replace_substring_regex(cells, r"T00:00:00 (\d)", r" \1")
+            cells = pc.replace_substring_regex(cells, r"[T ]0?0:00(?::00)? (\d)", r" \1")
         try:
             local = time_zone(zone) if zone else None
         except ValueError as error:

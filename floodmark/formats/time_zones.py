@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -39,6 +39,19 @@ def time_zone(name: str) -> tzinfo:
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
             return ZoneInfo(name)
     return timezone(timedelta(seconds=utc_offset_s(name)))
+
+
+def yearly_offsets_s(name: str) -> set[float]:
+    """A zone's offsets from UTC in January and July. Raises ValueError if it is unknown."""
+    zone = time_zone(name)
+    offsets = (datetime(2020, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
+    return {(offset or timedelta()).total_seconds() for offset in offsets}
+
+
+def offset_name(offset_s: float) -> str:
+    """A fixed zone's name, such as "UTC-05:00"."""
+    hours, minutes = divmod(round(abs(offset_s) / 60), 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def _checked(name: str) -> str:

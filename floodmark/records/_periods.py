@@ -37,7 +37,9 @@ def apply_periods(readings: Readings, settings: GaugeSettings, metres: float = 1
         return readings
     if np.isfinite(values).sum() < 3:
         raise InputError(settings.file[0], "the periods exclude every reading", "Shorten them")
-    readings = replace(readings, time_s=time_s, values=values, findings=tuple(findings))
+    readings = replace(
+        readings, time_s=time_s, values=values, findings=(*readings.findings, *findings)
+    )
     # Where moved times overlap others, the reading that comes first in the record stays.
     return readings.take(np.unique(time_s, return_index=True)[1])
 

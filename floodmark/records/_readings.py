@@ -1,16 +1,17 @@
 """From gauge files to one sorted series of readings, with no markers and no repeats."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 
 from floodmark.arrays import Floats, Indices, Mask
-from floodmark.errors import InputError
+from floodmark.errors import InputError, listing
 from floodmark.formats.gauges import read_series
 from floodmark.formats.series import SEA_LEVEL, GaugeSeries, Quantity
 from floodmark.formats.time_zones import time_zone
-from floodmark.records.quality.findings import QualityFinding
+from floodmark.records.quality.findings import QualityFinding, found
 from floodmark.records.record import HOURS_PER_YEAR, hour_text
 from floodmark.records.settings import GaugeSettings, Period
 
@@ -30,12 +31,16 @@ class Readings:
     origin: Indices
     """Each reading's position among those of all the parts, end to end."""
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     findings: tuple[QualityFinding, ...] = ()
 
     def take(self, kept: Mask | Indices) -> "Readings":
         return replace(
             self, time_s=self.time_s[kept], values=self.values[kept], origin=self.origin[kept]
         )
+
+    def with_findings(self, findings: Iterable[QualityFinding]) -> "Readings":
+        return replace(self, findings=(*self.findings, *findings))
 
     def place(self, index: int) -> tuple[GaugeSeries, int]:
         """The file and the line of a reading."""
@@ -62,7 +67,7 @@ def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity)
     time_s = np.concatenate([part.time_s for part in parts])
     values = np.concatenate([part.values for part in parts])
     values[_markers(values, settings.missing_values, signed=quantity is SEA_LEVEL)] = np.nan
-    notes = [note for part in parts for note in part.notes]
+    notes = _merged((part, note) for part in parts for note in part.notes)
     readings = Readings(
         parts=parts, time_s=time_s, values=values, origin=np.arange(len(values)), notes=()
     )
@@ -75,7 +80,32 @@ def clean(parts: list[GaugeSeries], settings: GaugeSettings, quantity: Quantity)
     if missing := int(np.isnan(readings.values).sum()):
         notes.append(f"{name}: {missing:,} values are blank or marked as missing, and left out.")
     _check_extent(readings, quantity)
-    return replace(readings, notes=tuple(notes))
+    warnings = _merged((part, words) for part in parts for words in part.warnings)
+    return replace(
+        readings, notes=tuple(notes), warnings=tuple(warnings), findings=_flagged(readings)
+    )
+
+
+def _merged(notes: Iterable[tuple[GaugeSeries, str]]) -> list[str]:
+    """What is said alike of many files, as of a download for each year, is said once."""
+    names: dict[str, list[str]] = {}
+    for part, note in notes:
+        names.setdefault(note.replace(part.path.name, "\0"), []).append(part.path.name)
+    return [note.replace("\0", listing(files, 1)) for note, files in names.items()]
+
+
+def _flagged(readings: Readings) -> tuple[QualityFinding, ...]:
+    """A finding for each cluster of readings that their own file condemns."""
+    marks = [
+        np.zeros(len(p.lines), bool) if p.flagged is None else p.flagged for p in readings.parts
+    ]
+    time_h = readings.time_s[np.concatenate(marks)[readings.origin]] / 3600
+    clusters = np.split(time_h, np.flatnonzero(np.diff(time_h) > 10 * 24) + 1)
+    return tuple(
+        found("flagged", one[0], one[-1], "left out", f"{len(one):,} reading{'s' * (len(one) > 1)}")
+        for one in clusters
+        if len(one)
+    )
 
 
 def _markers(values: Floats, declared: tuple[float, ...], signed: bool) -> Mask:

@@ -7,14 +7,15 @@ import numpy as np
 
 from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
+from floodmark.formats.datums import same_datum
 from floodmark.formats.series import RAIN, RIVER, SEA_LEVEL, Quantity
 from floodmark.formats.units import cubic_metres_per_second_per, metres_per, rain_scale
 from floodmark.records._hourly import sample_hourly, spread_hourly, usual_step_h
 from floodmark.records._periods import apply_periods, trusted
+from floodmark.records._rain_steps import per_step
 from floodmark.records._readings import Readings, gather
 from floodmark.records.quality.amounts import AmountCheck
-from floodmark.records.quality.findings import QualityFinding, found, sentences
-from floodmark.records.quality.running_totals import differences, running_rows
+from floodmark.records.quality.findings import sentences
 from floodmark.records.quality.sea_level import IMPOSSIBLE_SPIKE_M, SeaLevelCheck
 from floodmark.records.record import HOURS_PER_YEAR, Record, hour_text, runs
 from floodmark.records.settings import (
@@ -29,6 +30,8 @@ from floodmark.records.settings import (
 _MAX_LEVEL_SWING_M = 15.0
 _MAX_RAIN_MM = (450.0, 2000.0, 20_000.0)  # In an hour, a day and an average year.
 _MAX_FLOW_M3_S = 500_000.0
+_PACKING_MM = 0.02
+"""A reanalysis is stored as scaled integers, which can leave a dry hour just below zero."""
 _CHECK_UNIT = "Check the unit or, if this marks a gap, list it in missing_values"
 
 
@@ -67,7 +70,7 @@ def _read_sea_level(settings: SeaLevelSettings, paired: bool) -> Record:
         at = int(swing_m.argmax())
         cause = f"{readings.values[at]:g} {unit} is {swing_m[at]:,.0f} m from the usual sea level"
         raise readings.error(at, cause, _CHECK_UNIT)
-    time_h = readings.time_s / 3600
+    time_h = _middles_h(readings)
     step_h = _step_h(readings, SEA_LEVEL, longest_h=3)
     first_hour, as_read_m = sample_hourly(
         time_h, level_m, bridge_h=max(step_h, 1) + 1.2, curved=True
@@ -78,9 +81,9 @@ def _read_sea_level(settings: SeaLevelSettings, paired: bool) -> Record:
         on_the_hour = step_h < 0.6 or bool(np.mean(np.abs(time_h - np.rint(time_h)) < 0.05) > 0.9)
         check = SeaLevelCheck(first_hour, level_m, step_h, trusted(hours, settings), on_the_hour)
         _refuse_impossible_spikes(readings, check)
-        level_m, readings = check.level_m, _with_findings(readings, check.findings)
+        level_m, readings = check.level_m, readings.with_findings(check.findings)
     first = readings.parts[0]
-    datum, offset_m = settings.datum or first.datum, settings.offset_m
+    datum, offset_m = _datum(readings, settings), settings.offset_m
     read_as = unit + (f" above {datum}" if datum else "")
     return _record(
         readings,
@@ -114,10 +117,6 @@ def _refuse_impossible_spikes(readings: Readings, check: SeaLevelCheck) -> None:
         )
 
 
-def _with_findings(readings: Readings, findings: list[QualityFinding]) -> Readings:
-    return replace(readings, findings=(*readings.findings, *findings))
-
-
 def _require_declared(readings: Readings, settings: SeaLevelSettings, paired: bool) -> None:
     undeclared = {key for part in readings.parts for key in part.undeclared}
     needed = []
@@ -140,12 +139,13 @@ def _read_rain(settings: RainSettings) -> Record:
     unit = _unit(readings, settings, RAIN, step_h)
     scale, is_rate = rain_scale(unit)
     values = readings.values * scale
-    if (negative := values < -1e-3).any():
+    if (negative := values < -_PACKING_MM).any():
         at = int(negative.argmax())
         cause = f"rain cannot be negative, and this is {readings.values[at]:g}"
         raise readings.error(at, cause, "Correct it, or list it in missing_values")
-    readings, values = _per_step(readings, values.clip(0), settings, step_h, is_rate)
-    opens = settings.stamp == "start" if settings.stamp else readings.parts[0].whole_days
+    readings, values = per_step(readings, values.clip(0), settings, step_h, is_rate)
+    first = readings.parts[0]
+    opens = (first.stamp or settings.stamp or ("start" if first.whole_days else "end")) == "start"
     time_h = readings.time_s / 3600
     first_hour, as_read_mm = spread_hourly(time_h, values, is_rate=is_rate, stamp_opens=opens)
     _check_rain(readings, unit, first_hour, as_read_mm, step_h)
@@ -154,7 +154,7 @@ def _read_rain(settings: RainSettings) -> Record:
         depths_mm = values * (step_h if is_rate else 1)
         check = AmountCheck(time_h, depths_mm, step_h, trusted(time_h, settings)).rain()
         if check.findings:
-            readings = _with_findings(readings, check.findings)
+            readings = readings.with_findings(check.findings)
             values = np.where(np.isnan(check.values), np.nan, values)
             depth_mm = spread_hourly(time_h, values, is_rate=is_rate, stamp_opens=opens)[1]
     yearly = f"{np.nanmean(depth_mm) * HOURS_PER_YEAR:,.0f} mm a year"
@@ -166,25 +166,6 @@ def _read_rain(settings: RainSettings) -> Record:
         readings = replace(readings, notes=(*readings.notes, note))
     read_as = f"{unit if is_rate else f'{unit} in each step'}, {yearly}"
     return _record(readings, RAIN, (first_hour, depth_mm), as_read_mm, step_h, read_as)
-
-
-def _per_step(
-    readings: Readings, values: Floats, settings: RainSettings, step_h: float, is_rate: bool
-) -> tuple[Readings, Floats]:
-    """The rain of each step, where a file holds running totals."""
-    time_h, findings = readings.time_s / 3600, []
-    if settings.accumulation == "running":
-        return readings, differences(time_h, values, step_h)
-    if settings.accumulation is None and settings.quality_control and not is_rate:
-        for start, end in running_rows(time_h, values, step_h):
-            span_h = time_h[start], time_h[end - 1]
-            if end - start == len(values):
-                values = differences(time_h, values, step_h)
-                findings.append(found("running totals", *span_h, "corrected", "now differences"))
-            elif not trusted(time_h[start:end], settings).mean() > 0.5:
-                values[start:end] = np.nan
-                findings.append(found("running totals", *span_h, "left out", "for a time"))
-    return _with_findings(readings, findings), values
 
 
 def _check_rain(
@@ -220,7 +201,7 @@ def _read_river(settings: RiverSettings) -> Record:
         cause = f"{readings.values[at]:g} {unit} is more than any river carries"
         raise readings.error(at, cause, _CHECK_UNIT)
     step_h = _step_h(readings, RIVER, longest_h=24)
-    time_h = readings.time_s / 3600 + (12 if readings.parts[0].whole_days else 0)
+    time_h = _middles_h(readings)
     bridge_h = max(1.5 * step_h, 3.2)
     first_hour, as_read = sample_hourly(time_h, flow_m3_s, bridge_h=bridge_h, curved=False)
     hourly = as_read
@@ -228,9 +209,31 @@ def _read_river(settings: RiverSettings) -> Record:
         stamps_h = readings.time_s / 3600
         check = AmountCheck(stamps_h, flow_m3_s, step_h, trusted(stamps_h, settings)).river()
         if check.findings:
-            readings = _with_findings(readings, check.findings)
+            readings = readings.with_findings(check.findings)
             hourly = sample_hourly(time_h, check.values, bridge_h=bridge_h, curved=False)[1]
     return _record(readings, RIVER, (first_hour, hourly), as_read, step_h, unit)
+
+
+def _middles_h(readings: Readings) -> Floats:
+    """A mean over a day, or between time bounds, stands at the middle of its period."""
+    first = readings.parts[0]
+    back_h = (first.covers_h or 0) / 2 if first.stamp else 0
+    return readings.time_s / 3600 + (12 if first.whole_days else -back_h)
+
+
+def _datum(readings: Readings, settings: SeaLevelSettings) -> str | None:
+    stated = [part for part in readings.parts if part.datum]
+    datum = stated[0].datum if stated else None
+    for part in stated:
+        if not same_datum(part.datum or "", datum or ""):
+            cause = f"this is above {part.datum}, but {stated[0].path.name} is above {datum}"
+            raise InputError(part.path, cause, "Download them all on one datum")
+    # A gauge's own zero may be any datum, and an offset overrides whichever it is.
+    named = datum and not same_datum(datum, "station zero") and settings.offset_m is None
+    if named and settings.datum and not same_datum(settings.datum, datum or ""):
+        cause = f"this file's levels are above {datum}, but the study file says {settings.datum}"
+        raise InputError(stated[0].path, cause, "Correct the one that is wrong, or set offset_m")
+    return settings.datum or datum
 
 
 def _unit(
@@ -288,7 +291,8 @@ def _record(
     changed = not np.array_equal(unchecked, values, equal_nan=True)
     first_hour, values = first_hour + kept.start, values[kept]
     findings = sorted(readings.findings, key=lambda finding: finding.start)
-    warnings = tuple(sentences(first.path.name, (one for one in findings if one.serious)))
+    serious = sentences(first.path.name, (one for one in findings if one.serious))
+    warnings = (*readings.warnings, *serious)
     notes += (*warnings, *sentences(first.path.name, (one for one in findings if not one.serious)))
     gaps = runs(np.isnan(values))
     if len(gaps) and (longest := gaps[np.diff(gaps).argmax()]) @ (-1, 1) >= 30 * 24:

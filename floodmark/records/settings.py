@@ -73,6 +73,11 @@ class GaugeSettings(SeriesOptions):
     quality_control: bool = True
     """Whether to look for faults of the gauge, and mend them or leave them out."""
 
+    @property
+    def gives_unit(self) -> bool:
+        """Whether the user has stated the unit."""
+        return self.unit is not None
+
     @model_validator(mode="after")
     def _shift_levels_only(self) -> Self:
         if any(period.shift_m for period in self.periods) and not hasattr(self, "offset_m"):
@@ -92,6 +97,11 @@ class SeaLevelSettings(GaugeSettings):
     latitude: float | None = Field(default=None, ge=-90, le=90)
     """Degrees north, for the tide's nodal corrections. Default: the file's, or else 45."""
 
+    @property
+    def settles_datum(self) -> bool:
+        """Whether the user has tied the levels to a datum, whatever the file calls its own."""
+        return self.offset_m is not None or self.datum is not None
+
 
 class RainSettings(GaugeSettings):
     """[records.rain]: a rain gauge."""
@@ -102,7 +112,8 @@ class RainSettings(GaugeSettings):
     """The end of its time step that a reading is stamped with. Default: a date opens its day, and
     a time closes its step."""
     accumulation: Literal["step", "running"] | None = None
-    """Whether each value is its own step's rain or a running total. Default: as the values show."""
+    """Whether each value is its own step's rain or a running total. Default: as the file
+    says, or else as the values show."""
 
 
 class RiverSettings(GaugeSettings):

@@ -12,7 +12,7 @@ import pandas as pd
 from floodmark.arrays import Floats, Indices
 from floodmark.errors import InputError, listing
 from floodmark.formats.gauges import read_columns, read_series
-from floodmark.formats.series import RIVER, GaugeSeries
+from floodmark.formats.series import RIVER_FLOW_OR_LEVEL, GaugeSeries
 from floodmark.formats.text import read_opening
 from floodmark.formats.time_zones import time_zone
 from floodmark.formats.units import cubic_metres_per_second_per
@@ -115,7 +115,7 @@ def _rivers(settings: SpatialSettings) -> Iterator[tuple[str, GaugeSeries, River
     for name, path in paths:
         if name not in settings.exclude:
             options = RiverSettings(file=(path,), **shared)
-            yield name, read_series(path, RIVER, options), options
+            yield name, read_series(path, RIVER_FLOW_OR_LEVEL, options), options
 
 
 def _wide_table(options: RiverSettings, skip: tuple[str, ...]) -> dict[str, GaugeSeries]:
@@ -123,7 +123,7 @@ def _wide_table(options: RiverSettings, skip: tuple[str, ...]) -> dict[str, Gaug
     if re.match(rb"\W*\d+[-/.]\d+[-/.]\d+[^,;\t\n]*[,;\t]", read_opening(path)):
         cause = "this has no header, so its sites have no names"
         raise InputError(path, cause, "Add a first row that names the time column and each site")
-    columns = read_columns(path, RIVER, options, skip)
+    columns = read_columns(path, RIVER_FLOW_OR_LEVEL, options, skip)
     for name in columns:
         if again := re.fullmatch(r"(.+) \(column \d+\)", name):
             cause = f"more than one column is called '{again[1]}'"
@@ -143,7 +143,7 @@ def _gauge_files(entry: Path) -> list[Path]:
 
 def _clean(name: str, series: GaugeSeries, options: RiverSettings) -> Readings:
     try:
-        readings = clean([series], options, RIVER)
+        readings = clean([series], options, RIVER_FLOW_OR_LEVEL)
     except InputError as error:
         remedy = f"{error.remedy}, or list '{name}' under exclude"
         raise InputError(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from floodmark.arrays import Floats
-from floodmark.formats.gridded_rain.file import Field, text
+from floodmark.formats.gridded_rain.file import Field, is_ecmwf_total, text
 from floodmark.formats.gridded_rain.options import RainOptions
 from floodmark.formats.gridded_rain.times import Clock, time_text
 from floodmark.formats.units import rain_scale
@@ -18,6 +18,7 @@ _SAYS_PER_STEP = (
     r"|\b\d+ ?-?(h|hr|hours?|min|minutes?)\b"
 )
 _HINTS_RUNNING = r"accum|\bacc\b"
+_DAY_S = 86400
 _NOISE_MM = 0.05
 """A running total may fall by this much through packing, or by two of its packed steps."""
 _CHOOSE = 'Add time bounds, or set accumulation = "step" or "running" under [forecast.rain]'
@@ -81,12 +82,21 @@ def total_steps(
     noise_mm = max(_NOISE_MM, 2 * abs(packed_mm))
     bounds_s, notes = clock.bounds_s, list[str]()
     kind: str | None = options.accumulation
-    if kind is None and bounds_s is None:
+    reset_h, falls_s = options.reset_h, clock.time_s[:-1][_trends(nearby_mm, noise_mm)[1]]
+    reanalysis = is_ecmwf_total(field.variable) and bounds_s is None and clock.issued_s is None
+    if kind is None and reanalysis and _runs_from_midnight(clock, nearby_mm, falls_s):
+        kind, reset_h = "running", 24.0
+        notes.append(f"{field.path.name}: totals were taken to run from 00 UTC, as ERA5-Land's do.")
+    elif kind is None and bounds_s is None:
         kind = _kind_of_totals(field, nearby_mm, noise_mm, notes)
+        if reanalysis and kind == "step":
+            _require_every_hour(field, clock)
     elif kind is None and bounds_s is not None and np.ptp(bounds_s[:, 0]) > 0:
         _require_no_running_total(field, nearby_mm, noise_mm)
     if kind == "running":
-        bounds_s = _running_bounds(field, clock, total_mm, options.reset_h)
+        # A total that starts again does so where it falls or, in a reanalysis, at midnight.
+        reset_s = falls_s[0] if len(falls_s) else 0.0 if reanalysis else None
+        bounds_s = _running_bounds(field, clock, total_mm, reset_h, reset_s)
     elif bounds_s is None:
         bounds_s, assumed = _ending_at_stamps(field, clock)
         notes += assumed
@@ -149,6 +159,23 @@ def _require_no_running_total(field: Field, total_mm: Floats, noise_mm: float) -
         )
 
 
+def _runs_from_midnight(clock: Clock, total_mm: Floats, falls_s: Floats) -> bool:
+    """Whether totals grow through each day, and fall only after the stamp of 00 UTC."""
+    rises = _trends(total_mm, _NOISE_MM)[0]
+    within_days = np.diff(clock.time_s).max(initial=0) < _DAY_S
+    return bool(within_days and len(falls_s) and not (falls_s % _DAY_S).any() and rises.sum() > 2)
+
+
+def _require_every_hour(field: Field, clock: Clock) -> None:
+    if (step_h := np.diff(clock.time_s).max(initial=0) / 3600) > 1:
+        raise field.error(
+            f"ERA5's tp covers the one hour before its stamp, and these are up to {step_h:g} h "
+            "apart, so the rain in between is not in the file",
+            'Download every hour or, if these are sums, set accumulation = "step" under '
+            "[forecast.rain]",
+        )
+
+
 def _require_steps(field: Field, clock: Clock) -> None:
     if len(clock.time_s) < 2:
         cause = "this has one time and no time bounds, so the rain has no duration"
@@ -170,13 +197,20 @@ def _ending_at_stamps(field: Field, clock: Clock) -> tuple[Floats, tuple[str, ..
     return np.column_stack([np.r_[first_s, time_s[:-1]], time_s]), (note,)
 
 
-def _running_bounds(field: Field, clock: Clock, total_mm: Floats, reset_h: float | None) -> Floats:
+def _running_bounds(
+    field: Field, clock: Clock, total_mm: Floats, reset_h: float | None, reset_s: float | None
+) -> Floats:
     end_s = clock.time_s if clock.bounds_s is None else clock.bounds_s[:, 1]
     origin_s = clock.issued_s if clock.bounds_s is None else clock.bounds_s[0, 0]
     if origin_s is None or origin_s > end_s[0]:
         _require_steps(field, clock)
-        # With no issue time: a first field that holds rain closes a step like the next one.
-        origin_s = end_s[0] - (end_s[1] - end_s[0]) * (total_mm[:, 0] > _NOISE_MM).any()
+        wet = (total_mm[:, 0] > _NOISE_MM).any()
+        if reset_h and reset_s is not None:
+            since_s = (end_s[0] - reset_s) % (3600 * reset_h)
+            origin_s = end_s[0] - (since_s or 3600 * reset_h * wet)
+        else:
+            # With no issue time: a first field that holds rain closes a step like the next one.
+            origin_s = end_s[0] - (end_s[1] - end_s[0]) * wet
     start_s = np.full(len(end_s), origin_s)
     if reset_h:
         resets = np.ceil((end_s - origin_s) / (3600 * reset_h)) - 1

@@ -61,6 +61,14 @@ def text(holder: Any, attribute: str) -> str:
     return str(holder.getncattr(attribute)).strip() if attribute in holder.ncattrs() else ""
 
 
+def is_ecmwf_total(variable: Any) -> bool:
+    """Whether this is ECMWF's `tp` as it was served, whose period the file does not state."""
+    served = text(variable, "GRIB_stepType") == "accum" or (
+        text(variable, "long_name") == "Total precipitation" and text(variable, "units") == "m"
+    )
+    return variable.name == "tp" and served and not text(variable, "cell_methods")
+
+
 def floats(values: Any) -> Floats:
     return np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
 
@@ -71,7 +79,7 @@ def open_field(path: Path, name: str | None) -> Iterator[Field]:
 
     if not path.is_file():
         raise InputError(path, "there is no such file", "Give a NetCDF file of gridded rain")
-    _require_whole(path)
+    require_whole(path)
     try:
         with warnings.catch_warnings(action="ignore"), netCDF4.Dataset(path.resolve()) as file:
             yield Field(path, file, _rain_variable(path, file, name))
@@ -80,7 +88,7 @@ def open_field(path: Path, name: str | None) -> Iterator[Field]:
         raise InputError(path, cause, UNFINISHED) from None
 
 
-def _require_whole(path: Path) -> None:
+def require_whole(path: Path) -> None:
     """The NetCDF library reads what is missing from a classic file as zeros: as dry weather."""
     size = path.stat().st_size
     with path.open("rb") as file:

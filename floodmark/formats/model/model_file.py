@@ -1,6 +1,5 @@
 """Reads a model.toml."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,22 +10,14 @@ from floodmark.formats.model import schema
 from floodmark.formats.model.cuts import cut_terrain
 from floodmark.formats.model.rain import read_rain_field
 from floodmark.formats.model.series import (
-    checked_series,
     coriolis_per_s,
-    require_real,
     side_by_side,
     wind_stress,
 )
+from floodmark.formats.model.series_table import QUANTITIES, read_series_table
 from floodmark.formats.model.structures import Structures
 from floodmark.formats.model.terrain import TerrainReader
 from floodmark.formats.settings import check_settings, read_toml
-from floodmark.formats.units import (
-    canonical_unit,
-    cubic_metres_per_second_per,
-    metres_per,
-    rain_scale,
-    unit_in,
-)
 from floodmark.model.dams import dam_notes
 from floodmark.model.flood_model import M_S_PER_MM_H, FloodModel
 from floodmark.model.placing import Placer
@@ -43,33 +34,6 @@ def read_model_file(path: Path) -> FloodModel:
         cause = f"this is format {version}, and this floodmark reads up to {schema.FORMAT}"
         raise InputError(path, cause, "Upgrade floodmark", "key 'format'")
     return _Reader(path, check_settings(tables, schema.ModelFile, path)).model()
-
-
-def _mm_h_per(unit: str) -> float:
-    factor, is_rate = rain_scale(unit)
-    if not is_rate:
-        raise ValueError(f"'{unit}' is a depth. Give a rate")
-    return factor
-
-
-def _per(factors: dict[str, float]) -> Callable[[str], float]:
-    def convert(unit: str) -> float:
-        if (name := canonical_unit(unit)) not in factors:
-            raise ValueError(f"'{unit}' is not known. Use one of: {', '.join(factors)}")
-        return factors[name]
-
-    return convert
-
-
-_seconds_per = _per({"s": 1, "min": 60, "h": 3600, "d": 86400})
-_QUANTITIES: dict[str, tuple[Callable[[str], float], float]] = {
-    "level_m": (metres_per, -np.inf),
-    "discharge_m3_s": (cubic_metres_per_second_per, -np.inf),
-    "mm_per_hour": (_mm_h_per, 0.0),
-    "speed_m_s": (_per({"m/s": 1, "km/h": 1 / 3.6, "knots": 0.514444, "mph": 0.44704}), 0.0),
-    "from_degrees": (_per({"degrees": 1}), -360.0),
-}
-"""For each key that takes a series: its units, and its lowest value."""
 
 
 class _Reader:
@@ -169,27 +133,12 @@ class _Reader:
     def _series(self, value: float | Path, key: str) -> Series:
         """A constant, or a table of time and the quantity that the key names."""
         quantity = key.rpartition(".")[2]
-        convert, lowest = _QUANTITIES[quantity]
-        if not isinstance(value, Path):
-            if value < lowest:
-                cause, remedy = f"{value:g} cannot be used", f"Give {lowest:g} or more"
-                raise InputError(self._path, cause, remedy, f"key '{key}'")
-            return Series.constant(value, self._duration_s)
-        from floodmark.formats.tables import read_table
-
-        table = read_table(value)
-        pair = len(table.columns) == 2
-        time = table.find("time_s") or (table.columns[0] if pair else table.require("time_s"))
-        others = [name for name in table.columns if name != time]
-        column = others[0] if pair else table.require(quantity)
-        written = table.numbers(column)
-        require_real(value, written, table.lines, lowest)
-        time_s = table.numbers(time) * _seconds_per(unit_in(time, _seconds_per) or "s")
-        unit = unit_in(column, convert)
-        self._terrain.files.append(value)
-        self._terrain.notes += table.notes
-        values = written * (convert(unit) if unit else 1)
-        return checked_series(value, time_s, values, self._duration_s, table.lines)
+        if isinstance(value, Path):
+            return read_series_table(value, quantity, self._duration_s, self._terrain)
+        if value < (lowest := QUANTITIES[quantity][1]):
+            cause, remedy = f"{value:g} cannot be used", f"Give {lowest:g} or more"
+            raise InputError(self._path, cause, remedy, f"key '{key}'")
+        return Series.constant(value, self._duration_s)
 
     def _boundaries(self) -> tuple[Boundary, ...]:
         boundaries = []

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from floodmark.arrays import Floats
 from floodmark.errors import InputError, listing
 from floodmark.formats.model import schema
-from floodmark.formats.model.series import checked_series, require_cover, require_real
+from floodmark.formats.model.series import require_cover
+from floodmark.formats.model.series_table import columns_as_series
 from floodmark.formats.model.terrain import TerrainReader
+from floodmark.formats.units import label_parts
 from floodmark.model.flood_model import M_S_PER_MM_H
 from simulator import Series
 
@@ -44,17 +46,14 @@ def _by_zone(path: Path, zones: Path, duration_s: float, terrain: TerrainReader)
 
     table = read_table(path, header=True)
     classes, columns = _classes(terrain.covering(zones), terrain)
-    known = {name.removesuffix(".0"): name for name in table.columns}
+    known = {label_parts(name)[0].removesuffix(".0"): name for name in table.columns}
     names = [f"{one:.10g}" for one in classes]
     if absent := [name for name in names if name not in known]:
         cause = f"these zones of {zones.name} have no column: {listing(absent, 30)}"
         raise InputError(path, cause, "Add a column for each, headed by its number")
-    rates = np.column_stack([table.numbers(known[name]) for name in names])
-    require_real(path, rates, table.lines, lowest=0)
-    time_s = table.numbers(table.require("time_s"))
-    terrain.files.append(path)
-    terrain.notes += table.notes
-    return checked_series(path, time_s, rates * M_S_PER_MM_H, duration_s, table.lines), columns
+    time, zoned = table.require("time_s"), [known[name] for name in names]
+    rates = columns_as_series(table, time, zoned, "mm_per_hour", duration_s, terrain)
+    return Series(rates.time_s, rates.values * M_S_PER_MM_H), columns
 
 
 def _from_netcdf(path: Path, rain: schema.Rain, time: schema.Time, terrain: TerrainReader) -> _Rain:

@@ -46,10 +46,16 @@ def require_cover(path: Path, time_s: Floats, duration_s: float) -> None:
         raise InputError(path, cause, "Lengthen the series, or shorten the run")
 
 
-def require_real(path: Path, values: Floats, lines: ArrayLike, lowest: float = -np.inf) -> None:
+def require_real(
+    path: Path,
+    values: Floats,
+    lines: ArrayLike,
+    lowest: float = -np.inf,
+    markers: Sequence[float] = (),
+) -> None:
     """Refuse codes for a missing value, and values below `lowest`."""
     table = values.reshape(len(values), -1)
-    wrong = np.isin(table, _FILL_VALUES) | (np.abs(table) > 1e20) | (table < lowest)
+    wrong = np.isin(table, [*_FILL_VALUES, *markers]) | (np.abs(table) > 1e20) | (table < lowest)
     if wrong.any():
         place = f"line {np.asarray(lines)[wrong.any(axis=1).argmax()]}"
         cause = f"{table[wrong][0]:g} cannot be a real value here"

@@ -42,6 +42,7 @@ _WORDS = {
         "the rain is unlike that of almost any climate",
         'Check the unit: tenths of a millimetre are unit = "0.1 mm".',
     ),
+    "flagged": ("the file's own quality flags mark readings as bad", ""),
     "period": ("the study file lists a period", ""),
 }
 
@@ -53,7 +54,7 @@ class QualityFinding:
     kind: str
     """"flat run", "spike", "jump", "abrupt peak", "outlier", "datum slip", "datum step",
     "clock shift", "change of scale", "smothered tide", "dead gauge", "running totals",
-    "unlikely total", or the user's "period"."""
+    "unlikely total", the file's own "flagged", or the user's "period"."""
     start: datetime
     """The first reading concerned, in UTC."""
     end: datetime

@@ -37,6 +37,12 @@ def running_rows(time_h: Floats, depth_mm: Floats, step_h: float) -> Indices:
     return np.array(stretches, np.intp).reshape(-1, 2)
 
 
+def mostly_rises(total_mm: Floats) -> bool:
+    """Whether values bear out a file that calls them running totals. Real rain falls as often."""
+    change_mm = np.diff(total_mm)
+    return bool((change_mm > _NOISE_MM).sum() > 1.25 * _resets(total_mm).sum())
+
+
 def differences(time_h: Floats, total_mm: Floats, step_h: float) -> Floats:
     """The rain in each step. It is unknown after a gap, unless the total has stayed as it was."""
     fresh = _resets(total_mm)

@@ -102,6 +102,9 @@ class SeaLevelCheck:
                 self.level_m[start:end] = np.nan
                 hours = np.arange(start + max(late_h, 0), end + min(late_h, 0))
                 self.level_m[hours - late_h] = as_read_m[hours]
+                # The hour of the change is not known exactly, and a wrong guess is a spike.
+                for edge in {start, end} - {0, len(as_read_m)}:
+                    self.level_m[max(edge - abs(late_h) - 2, 0) : edge + abs(late_h) + 2] = np.nan
         for start, end, size in daily.changes_of_scale():
             detail = f"the tide is {size:.2g} times its size"
             # A river in flood, or ice, can smother the tide. Nothing doubles it.

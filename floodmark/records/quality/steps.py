@@ -131,7 +131,8 @@ def _steady(day: Indices, mean_m: Floats) -> Floats:
     yearly_m = [np.nanmean(part) for part in _pieces(daily_m[365:] - daily_m[:-365], 120)]
     # In a few years a step outweighs any trend, so the shorter the record the less is allowed.
     most_m = 0.003 * len(day) / 365
-    mean_m = mean_m - np.clip(np.median(yearly_m or [0]), -most_m, most_m) * day / 365
+    trend_m = float(np.clip(np.median(yearly_m), -most_m, most_m)) if yearly_m else 0.0
+    mean_m = mean_m - trend_m * day / 365
     angles = np.outer(day, (1, 2, 3)) * 2 * np.pi / 365.25
     seasons = np.column_stack([np.cos(angles), np.sin(angles)])
     anomaly_m = mean_m - uniform_filter1d(mean_m, 365)

@@ -294,3 +294,25 @@ def test_a_file_cut_short_is_never_read_as_dry(tmp_path, form, unlimited):
         path.write_bytes(whole[:size])
         with pytest.raises(InputError, match="half written"):
             read_gridded_rain(path, GRID, ACTIVE)
+
+
+def era5(total_mm, hours):
+    attrs = {"units": "m", "long_name": "Total precipitation", "GRIB_stepType": "accum"}
+    return uniform(np.divide(total_mm, 1000), hours, attrs).rename(rain="tp")
+
+
+@pytest.mark.parametrize("options", [{}, {"accumulation": "running", "reset_h": 24}])
+@pytest.mark.parametrize(("first_h", "step_h"), [(0, 1), (1, 1), (7, 1), (0, 6)])
+def test_era5_land_runs_from_midnight_wherever_the_download_opens(read, options, first_h, step_h):
+    hours = np.arange(first_h, 49, step_h)
+    rain = read(era5(2.0 * ((hours - 1) % 24 + 1), hours), **options)
+    assert rain.end_s == ISSUE_S + 48 * 3600
+    np.testing.assert_allclose(rain.depth_mm[0, :, 0] / np.diff(rain.edges_s) * 3600, 2)
+
+
+def test_era5_with_hours_left_out_is_refused(read):
+    assert_clean(read(era5(STEP_MM, np.arange(1, 7))))
+    with pytest.raises(InputError, match=r"one hour before its stamp.*6 h"):
+        read(era5(STEP_MM, 6 * np.arange(1, 7)))
+    summed = read(era5(STEP_MM, 6 * np.arange(1, 7)), accumulation="step")
+    assert summed.depth_mm[0, :, 0].sum() == pytest.approx(STEP_MM.sum())
