@@ -80,6 +80,9 @@ class Forcing:
     """(2, rows, columns) into each cell from the previous column, and from the previous row."""
     infiltrates: bool = True
     """False seals the domain's soil for this event."""
+    boundary_filter_s: float | None = None
+    """Level boundaries let out the waves that are quicker than this, as SFINCS's `btfilter` says.
+    None chooses it from moment to moment, so that the given level is held."""
 
     def __post_init__(self) -> None:
         if not 0 < self.duration_s < np.inf:
@@ -91,6 +94,8 @@ class Forcing:
                     f"{name} covers {series.time_s[0]:g} to {series.time_s[-1]:g} s, "
                     f"but the run lasts from 0 to {self.duration_s:g} s"
                 )
+        if self.boundary_filter_s is not None and not self.boundary_filter_s > 0:
+            raise ValueError("boundary_filter_s must be positive")
         if self.rain_m_s and self.rain_m_s.values.min() < 0:
             raise ValueError("rain_m_s must not be negative")
         if self.initial_level_m is not None and np.isposinf(self.initial_level_m).any():

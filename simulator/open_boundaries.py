@@ -57,6 +57,8 @@ def relaxation_per_s(domain: Domain, forcing: Forcing) -> Series | None:
     level = forcing.level_m
     if not domain.absorbing or level is None or (basin := _basin(domain, level)) is None:
         return None
+    if forcing.boundary_filter_s:
+        return Series.constant(1 / forcing.boundary_filter_s, forcing.duration_s)
     from scipy.ndimage import maximum_filter1d
 
     # The series beyond the run counts too, so that a run in two parts is the same as in one.

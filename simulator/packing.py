@@ -11,9 +11,9 @@ from simulator.domain import CurveNumber, Domain, Field, GreenAmpt, Horton
 from simulator.forcing import Forcing, Series, State
 from simulator.frame import NEIGHBOURS, Frame
 from simulator.kernels import layout
-from simulator.kernels.inertial import COURANT
+from simulator.kernels.inertial import COURANT, LAST_FLOW
 from simulator.kernels.layout import BLOCK, Arrays
-from simulator.kernels.physics import GRAVITY_M_S2
+from simulator.kernels.physics import GRAVITY_M_S2, TINY
 from simulator.open_boundaries import relaxation_per_s
 from simulator.schemes import GODUNOV, Scheme
 from simulator.structures import pack_structures
@@ -47,6 +47,7 @@ def pack_domain(domain: Domain, scheme: Scheme, wet_depth_m: float) -> dict[str,
     setup["soil"], setup["drains"] = soil_kind, domain.drainage_m_s is not None
     setup["initial_ratio"] = getattr(domain.infiltration, "initial_ratio", 0)
     setup["longest_stride"], setup["advection"] = scheme.longest_stride, domain.advection
+    setup["longest_wet_stride"] = scheme.longest_stride
     setup["top_speed"] = np.inf if scheme is GODUNOV else _TOP_INERTIAL_M_S
     if outfall := domain.outfall:
         setup["tide_locked"], setup["outfall"], setup["outfall_cell"] = 1, outfall.level_m, -1
@@ -56,10 +57,8 @@ def pack_domain(domain: Domain, scheme: Scheme, wet_depth_m: float) -> dict[str,
     if domain.smoothing and scheme.smooths:
         share = domain.smoothing * COURANT / (size.min() * setup["wave_factor"][0])
         # Smoothing makes waves less stable, and the more so the longer the stride.
-        setup["smoothing"], setup["longest_stride"] = (
-            share,
-            2 ** int(np.clip(np.log2(0.15 / share), 0, 3)),
-        )
+        setup["longest_wet_stride"] = 2 ** int(np.clip(np.log2(0.15 / share), 0, 3))
+        setup["smoothing"] = domain.smoothing / size.min()
         setup["wave_factor"] /= np.sqrt(1 - min(share, 0.75))
     return structures | {
         "setup": setup,
@@ -140,14 +139,15 @@ def pack_event(
         **shared | {"setup": setup},
         **pack_atmosphere(forcing.atmosphere, domain, start_s),
         clock=np.zeros(1, layout.CLOCK),
-        water=frame.planes(scheme.planes + (0 if scheme is GODUNOV else 2)),
+        water=frame.planes(scheme.planes),
         losses=frame.planes(loss_planes),
         pace=np.zeros(blocks, np.float32),
         stride=shared["stride_limit"].copy(),
-        rushing=np.zeros(blocks, np.float32),
+        rushing=np.full(blocks, TINY, np.float32),  # until the first round has looked
         rushed=np.zeros(blocks, np.float32),
+        advecting=np.zeros(blocks, np.uint8),
         too_fast=np.zeros(blocks, np.float32),
-        extremes=np.zeros(3, np.float32),
+        extremes=np.zeros(layout.QUICKEST + 1, np.float32),
         edge_state=np.zeros(len(shared["edges"]), layout.EDGE_STATE),
         source_state=np.zeros(len(shared["sources"]), layout.TALLY),
         link_state=np.zeros(len(shared["links"]), layout.TALLY),
@@ -172,6 +172,8 @@ def pack_event(
         _fill(run, domain, scheme, forcing.initial_level_m)
         if forcing.initial_flow_m2_s is not None:
             _set_flowing(run, frame, scheme, forcing.initial_flow_m2_s)
+    if scheme is not GODUNOV:
+        run.water[LAST_FLOW : LAST_FLOW + 2] = run.water[layout.FLOW : layout.FLOW + 2]
     _start_records(run, scheme, start_s)
     run.clock["stop"] = start_s + forcing.duration_s
     return run
@@ -227,7 +229,7 @@ def _set_flowing(run: Arrays, frame: Frame, scheme: Scheme, flow_m2_s: Floats) -
 def _resume(run: Arrays, state: State, scheme: Scheme) -> None:
     carried = {name: state.arrays[name] for name in _CARRIED}
     if len(water := carried["water"]) == len(run.water) - 2:  # physics 2 kept no copy of the flows
-        carried["water"] = np.concatenate([water, water[layout.FLOW : layout.FLOW + 2]])
+        carried["water"] = np.insert(water, [LAST_FLOW] * 2, 0, axis=0)
     fits = all(getattr(run, name).shape == values.shape for name, values in carried.items())
     fits &= (len(run.moved), len(run.edges)) == tuple(
         len(state.arrays[name]) for name in ("moved", "edge_flow")

@@ -25,8 +25,7 @@ PASSES: tuple[tuple[Kernel, int], ...] = (
     (rounds.runoff_cells, CELLS),
     (rounds.sample_forcing, ONCE),
     (rounds.edge_faces, EDGES),
-    (rounds.column_faces, CELLS),
-    (rounds.row_faces, CELLS),
+    (rounds.faces, CELLS),
     (rounds.cells, CELLS),
     (rounds.record_maps, CELLS),
     (rounds.close_round, ONCE),
@@ -36,8 +35,8 @@ PASSES: tuple[tuple[Kernel, int], ...] = (
 )
 """Each pass, and what its items are."""
 
-SURVEY, PLAN, RATE, RAIN, RUNOFF, FORCE, EDGE_FACES, COLUMN_FACES, ROW_FACES = range(9)
-UPDATE, WATCH, CLOSE, PREPARE, POUR, LINK = range(9, 15)
+SURVEY, PLAN, RATE, RAIN, RUNOFF, FORCE, EDGE_FACES, FACES = range(8)
+UPDATE, WATCH, CLOSE, PREPARE, POUR, LINK = range(8, 14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Scheme:
     stage_plane: int = DEPTH
     longest_stride: int = LONG_ROUND
     smooths: bool = True
-    step_passes: tuple[int, ...] = (EDGE_FACES, COLUMN_FACES, ROW_FACES, PREPARE, UPDATE)
+    step_passes: tuple[int, ...] = (EDGE_FACES, FACES, PREPARE, UPDATE)
     swaps: Mapping[Kernel, Kernel] = field(default_factory=dict)
     """What replaces the functions of the plain inertial scheme."""
 
@@ -57,7 +56,7 @@ class Scheme:
         """The passes of one round in order, each with its step. A short round skips some."""
         passes = [(one, 0) for one in (SURVEY, PLAN, RATE, RAIN, FORCE)]
         for step in range(max(self.longest_stride, SHORT_ROUND)):
-            inputs = (LINK, POUR, RUNOFF) if step == 0 else (LINK, POUR)
+            inputs = (RUNOFF, LINK, POUR) if step == 0 else (LINK, POUR)
             passes += [(one, step) for one in (*inputs, *self.step_passes)]
         return [*passes, (WATCH, 0), (CLOSE, 0)]
 
@@ -68,7 +67,7 @@ def item_count(run: Arrays, items: int) -> int:
         ONCE: 1,
         EDGES: len(run.edges),
         SOURCES: len(run.sources),
-        LINKS: min(len(run.links) + len(run.triggers), 1),
+        LINKS: len(run.links),
         RAIN_COLUMNS: run.rain_total.shape[-1],
     }
     return sizes.get(items, len(run.blocks))
@@ -107,8 +106,8 @@ GODUNOV = Scheme(
     ground_planes=CELL_FRICTION + 1,
     longest_stride=1,
     smooths=False,
-    step_passes=(PREPARE, COLUMN_FACES, ROW_FACES, EDGE_FACES, UPDATE),
-    swaps=_swaps(godunov, "prepare_cell advance_face advance_cell cell_velocity")
+    step_passes=(PREPARE, FACES, EDGE_FACES, UPDATE),
+    swaps=_swaps(godunov, "prepare_cell advance_faces advance_cell cell_velocity")
     | {edges.advance_edge: godunov_edges.advance_edge},
 )
 

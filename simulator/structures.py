@@ -45,7 +45,7 @@ def pack_structures(domain: Domain, frame: Frame, ground: _Table, tables: _Table
         "edges": edges,
         "inflows": inflows[np.argsort(edges["column"][inflows], kind="stable")],
         "sources": np.sort(sources, order=["cell", "column"]),
-        "links": links,
+        "links": _grouped(links),
         "triggers": triggers,
         "stride_limit": stride_limit,
     }
@@ -179,6 +179,28 @@ class _Packer:
         row["sill"] = max(sill_m - bed_m, row["rise"][0], 0)
         row["one_way"], row["trigger"] = link.one_way, self._trigger(link.trigger)
         return row
+
+
+def _grouped(links: _Table) -> _Table:
+    """Links that share no cell can run in any order. The others keep theirs, as a group."""
+    if not len(links):
+        return links
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends = np.stack(
+        [links["inlet"], np.where(links["outlet"] < 0, links["inlet"], links["outlet"])]
+    )
+    cells, nodes = np.unique(ends, return_inverse=True)
+    nodes = nodes.reshape(2, -1)
+    joins = coo_array((np.ones(len(links)), tuple(nodes)), shape=(len(cells),) * 2)
+    count, group = connected_components(joins, directed=False)
+    first, last = np.full(count, cells[-1]), np.zeros(count, np.int64)
+    np.minimum.at(first, group, cells)
+    np.maximum.at(last, group, cells)
+    links["group"] = group[nodes[0]]
+    links["middle"] = ((first + last) // 2)[links["group"]]
+    return links[np.lexsort((links["group"], links["middle"]))]
 
 
 def _keys(edges: _Table) -> NDArray[np.int64]:

@@ -29,13 +29,12 @@ from simulator.kernels.rounds import (
     choose_step,
     choose_stride,
     close_round,
-    column_faces,
     edge_faces,
+    faces,
     prepare_cells,
     rain_column,
     record_maps,
     reduce_cfl,
-    row_faces,
     runoff_cells,
     sample_forcing,
 )
@@ -82,13 +81,9 @@ def _do(run: Arrays, next_due: Any, kind: int, step: int, first: int, last: int)
     """A loop for each pass, so that each is compiled in line."""
     due = next_due[3 if step == 0 else 2 if step == 4 else 1 - step % 2]
     k = due[min(first, len(due) - 1)]
-    if kind == schemes.COLUMN_FACES:
+    if kind == schemes.FACES:
         while k < last:
-            column_faces(run, run.blocks[k] * BLOCK, step)
-            k = due[k + 1]
-    elif kind == schemes.ROW_FACES:
-        while k < last:
-            row_faces(run, run.blocks[k] * BLOCK, step)
+            faces(run, run.blocks[k] * BLOCK, step)
             k = due[k + 1]
     elif kind == schemes.UPDATE:
         while k < last:
@@ -121,7 +116,8 @@ def _do(run: Arrays, next_due: Any, kind: int, step: int, first: int, last: int)
         for k in range(first, last):
             add_source(run, k, step)
     elif kind == schemes.LINK:
-        advance_links(run, 0, step)
+        for k in range(first, last):
+            advance_links(run, k, step)
     elif kind == schemes.PLAN:
         choose_step(run, 0, step)
     elif kind == schemes.FORCE:
@@ -167,7 +163,8 @@ class CpuEngine:
         self._next_due = np.tile(np.arange(len(run.blocks) + 1, dtype=np.uint32), (4, 1))
         with _COMPILING:
             self._work = _compiled(scheme)
-            self._work.compile(tuple(typeof(value) for value in (*self._shared(0), 0, 1)))
+            if not self._work.signatures:
+                self._work.compile(tuple(typeof(value) for value in (*self._shared(0), 0, 1)))
 
     def _shared(self, count: int) -> tuple[Any, ...]:
         plan = self._scheduler.plan()

@@ -111,14 +111,27 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return _elementwise(lambda builder, *values: builder.select(*values), condition, yes, no)
 
 
+def _opaque(builder: Any, value: Any) -> Any:
+    """The value, with its origin hidden from LLVM's search for patterns."""
+    return _call(builder, "arithmetic.fence", value.type, value)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        y = _opaque(builder, y)  # against a plain zero, it would take two instructions
+        return builder.select(builder.fcmp_ordered(symbol, x, y), x, y)
+
+    return emit
+
+
 @intrinsic
 def maximum(_: Any, first: Any, second: Any) -> Any:
-    return _elementwise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), first, second)
+    return _elementwise(_extreme(">"), first, second)
 
 
 @intrinsic
 def minimum(_: Any, first: Any, second: Any) -> Any:
-    return _elementwise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), first, second)
+    return _elementwise(_extreme("<"), first, second)
 
 
 @intrinsic
@@ -152,6 +165,15 @@ def anywhere(_: Any, condition: Any) -> Any:
     return types.boolean(condition), lower
 
 
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = _call(builder, "vector.reduce.umax", _INT, builder.bitcast(values[0], _INTS))
+        return builder.bitcast(bits, _FLOAT)
+
+    return types.float32(value), lower
+
+
 def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Pointer to an array's entry, from the array and then its indices."""
     array = context.make_array(kinds[0])(context, builder, values[0])
@@ -174,6 +196,8 @@ def store(_: Any, planes: Any, plane: Any, i: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = address(context, builder, signature.args[:3], values[:3])
         block = _floats(context, builder, values[3], signature.args[3], wide=True)
+        # Or LLVM would turn "keep the old value where ..." into a masked store, which is slow on AMD.
+        block = _opaque(builder, block)
         builder.store(block, builder.bitcast(pointer, _FLOATS.as_pointer()), align=4)
 
     return types.void(planes, plane, i, value), lower
@@ -249,4 +273,5 @@ WHOLE_BLOCK: dict[Any, Any] = ONE_CELL | {
     primitives.look_up: look_up,
     primitives.pick: pick,
     primitives.anywhere: anywhere,
+    primitives.largest: largest,
 }

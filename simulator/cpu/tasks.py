@@ -2,9 +2,10 @@
 
 A pass over cells, edges or sources reaches one row each way. So many of them can sweep the grid
 together, each a row behind the one before, and a row is fetched from memory once for a whole
-round. Only links, which join distant cells, break the sweep at each step. Threads sweep bands that
-narrow by a row with each pass, and then fill in the wedges between the bands. Deep water takes
-more steps than shallow, so the bands are cut to hold equal work, not equal cells.
+round. Links reach further, so idle passes keep the others that far from them; only a very long one
+breaks the sweep at each step. Threads sweep bands that narrow by a row with each pass, and then
+fill in the wedges between the bands. Deep water takes more steps than shallow, so the bands are
+cut to hold equal work, not equal cells.
 """
 
 import math
@@ -16,10 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.kernels.layout import BLOCK, DEPTH, LONG_ROUND, Arrays
-from simulator.schemes import CELLS, EDGES, PASSES, RATE, SOURCES, Scheme, item_count
+from simulator.schemes import CELLS, EDGES, LINK, LINKS, PASSES, RATE, SOURCES, Scheme, item_count
 
 LIST_DUE = len(PASSES)
 """A pass of the CPU's own, after the blocks are rated."""
+_IDLE = (LINK, -1)
+_LONGEST_REACH_ROWS = 12
 _SLICE = np.dtype([(name, "i8") for name in ("kind", "step", "first", "last")])
 _CACHED_BLOCKS = 256
 _BANDS_PER_THREAD = 2
@@ -80,6 +83,13 @@ class Scheduler:
     def _stages(self) -> Iterator[list[list[_Slice]]]:
         run, rows = self._run, self._rows
         schedule = [one for one in self._scheme.schedule if item_count(run, PASSES[one[0]][1])]
+        if LINKS in rows.first:
+            gap = [_IDLE] * rows.reach
+            schedule = [
+                part
+                for one in schedule
+                for part in ([*gap, one, *gap] if one[0] == LINK else [one])
+            ]
         for swept, group in groupby(schedule, lambda one: PASSES[one[0]][1] in rows.first):
             passes = list(group)
             if swept:
@@ -107,6 +117,13 @@ class _Rows:
             SOURCES: np.searchsorted(run.sources["cell"], starts).tolist(),
             EDGES: np.searchsorted(run.edges["face"], starts).tolist(),
         }
+        links = run.links
+        ends = np.stack([links["inlet"], links["outlet"]])
+        apart = np.abs(ends // width - links["middle"] // width)
+        self.reach = int(apart.max(initial=0, where=ends >= 0))
+        """The most rows between a link's end and the middle of its group."""
+        if self.reach <= _LONGEST_REACH_ROWS:
+            self.first[LINKS] = np.searchsorted(links["middle"], starts).tolist()
         self._cached = max(_CACHED_BLOCKS * BLOCK // width, 1)
 
     def sweeps(self, passes: _Passes, seams: list[int]) -> list[_Passes]:
@@ -148,4 +165,4 @@ class _Rows:
 
 
 def _filled(slices: Iterable[_Slice]) -> list[_Slice]:
-    return [one for one in slices if one[2] < one[3]]
+    return [one for one in slices if one[2] < one[3] and one[:2] != _IDLE]

@@ -187,7 +187,12 @@ def _bed_slope(run: Arrays, axis: int, i: int) -> Real:
     return load(run.water, LEVEL_SLOPE + axis, i) - load(run.water, DEPTH_SLOPE + axis, i)
 
 
-def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) -> None:
+def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
+    _advance_face(run, 0, i)
+    _advance_face(run, 1, i)
+
+
+def _advance_face(run: Arrays, axis: int, i: int) -> None:
     water, back = run.water, i - (1 if axis == 0 else run.setup[0].width)
     stale = abs(load(water, MASS_FLUX + axis, i)) + abs(load(water, PUSH_BEFORE + axis, i))
     stale = stale + abs(load(water, PUSH_AFTER + axis, i))

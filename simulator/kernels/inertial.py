@@ -23,6 +23,7 @@ from simulator.kernels.layout import (
     FRICTION,
     OWED,
     PEAK,
+    QUICKEST,
     RISE,
     SHUT,
     Arrays,
@@ -39,6 +40,7 @@ from simulator.kernels.physics import (
 from simulator.kernels.primitives import (
     Real,
     anywhere,
+    largest,
     load,
     maximum,
     minimum,
@@ -50,7 +52,8 @@ from simulator.kernels.primitives import (
 )
 
 LEAD = COMMON_PLANES
-PLANES = LEAD + 1
+LAST_FLOW = LEAD + 1  # two: a copy of the flows, so that no face reads what another is writing
+PLANES = LAST_FLOW + 2
 
 LOOK_AHEAD = 0.05
 """Share of a cell's last rise that is added to its level in the surface slope."""
@@ -61,6 +64,8 @@ FACE_SHARE = 0.25
 _TRAVEL = 0.22
 """Cells that water may travel in a step. Under FACE_SHARE, so the step shrinks before it binds."""
 _SLOW_FROUDE2, _FAST_FROUDE2 = 0.5**2, 0.7**2
+_WATCHED_FROUDE2 = 0.45**2
+"""From here on, a block and its neighbours look for fast flow in each step of the next round."""
 _THINNEST_ADVECTED = 0.001
 """In cell widths. Friction wipes out a thinner sheet's momentum long before it crosses a cell."""
 _FAST_RISE_M = 0.03
@@ -90,59 +95,129 @@ def face_pace(run: Arrays, axis: int, head_m: Real, velocity_m_s: Real) -> Real:
     return maximum(waves, travel * travel)
 
 
-def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) -> None:
-    setup, clock, water = run.setup[0], run.clock[0], run.water
-    back, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
-    before, after = load_stage(run, i - back), load_stage(run, i)
-    rise, flow = load(run.ground, RISE + axis, i), load(water, FLOW + axis, i)
-    friction = load(run.ground, FRICTION + axis, i)
-    head = face_head(run, axis, i, before, after, rise)
-    if not anywhere(head > 0.5 * setup.dry_depth):
-        store(water, FLOW + axis, i, flow * where(friction < 0.0, 1.0, 0.0))
+def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
+    """A cell's faces on both axes. The branches come first, so that the rest stays in registers."""
+    setup, clock = run.setup[0], run.clock[0]
+    head_x, head_y = _head(run, 0, i), _head(run, 1, i)
+    if not anywhere(maximum(head_x, head_y) > 0.5 * setup.dry_depth):
+        _keep_flow(run, 0, i, 0.0)
+        _keep_flow(run, 1, i, 0.0)
         return
-
-    depth, friction = face_section(run, axis, i, maximum(head, setup.dry_depth), friction)
-    cross = FLOW + 1 - axis
-    along = 0.25 * (
-        (load(water, cross, i) + load(water, cross, i + aside))
-        + (load(water, cross, i - back) + load(water, cross, i - back + aside))
-    )
-    drop = (before - after - rise) + (load(water, LEAD, i - back) - load(water, LEAD, i))
-    turning = setup.coriolis if axis == 0 else -setup.coriolis
-    push = (GRAVITY_M_S2 * setup.per_size[axis]) * depth * drop + turning * along
-    if clock.wind[axis] != 0.0:
-        push = push + clock.wind[axis] * wind_share(depth)
-    if len(run.air):
-        push = push + 0.5 * (air_push(run, axis, i - back, depth) + air_push(run, axis, i, depth))
+    step_s, push_x, push_y = clock.step * stride, 0.0 * head_x, 0.0 * head_x
     if setup.smoothing > 0.0:
-        push = push + clock.smoothing * _diffusion(run, axis, i, back, flow)
-    share = _advected_share(run, axis, i, back, flow, along)
-    advected = setup.advection != 0 and anywhere(share > 0.0)
-    if advected:
-        push = push + share * _advection(run, axis, i, flow / depth, depth, clock.step * stride)
-    step_s = face_step(run, i, i - back, depth, clock.step * stride)
-    flow = next_flow(flow, along, depth, push, abs(friction), step_s)
-
-    limit = FACE_SHARE * setup.cell_size[axis] * clock.per_step / stride
-    flow = limit_outflow(flow, load(water, DEPTH, i - back), load(water, DEPTH, i), limit)
-    flowing = (head > setup.dry_depth) & (abs(flow) > _STILL_M2_S)
-    flow = where(flowing, flow, 0.0)
-    shut = load(run.ground, FRICTION + axis, i) <= SHUT
-    store(water, FLOW + axis, i, where(shut, load(water, FLOW + axis, i), flow))
+        push_x = clock.smoothing * _diffusion(run, 0, i)
+        push_y = clock.smoothing * _diffusion(run, 1, i)
+    if clock.wind[0] != 0.0 or clock.wind[1] != 0.0 or len(run.air):
+        push_x, push_y = push_x + _air(run, 0, i, head_x), push_y + _air(run, 1, i, head_y)
+    if run.advecting[i // BLOCK]:
+        push_x = push_x + _advection_push(run, 0, i, head_x, step_s, measure)
+        push_y = push_y + _advection_push(run, 1, i, head_y, step_s, measure)
+    per_step = clock.per_step / stride
+    flow_x, depth_x = _advance_face(run, 0, i, head_x, push_x, step_s, per_step)
+    flow_y, depth_y = _advance_face(run, 1, i, head_y, push_y, step_s, per_step)
+    _keep_flow(run, 0, i, flow_x)
+    _keep_flow(run, 1, i, flow_y)
     if measure:
-        pace = face_pace(run, axis, head, flow / depth)
-        if advected:
-            # Waves are carried at twice the speed of the water, and maybe on both axes.
-            carried = share * abs(flow / depth) * (4.0 * setup.per_size[axis])
-            pace = maximum(pace, _advected_pace(face_pace(run, axis, head, 0.0), carried))
-            travel = face_pace(run, axis, 0.0, flow / depth)
-            raise_to(run.rushing, i // BLOCK, where(shut, 0.0, where(share > 0.0, travel, 0.0)))
-        raise_to(run.pace, i // BLOCK, where(load(run.ground, FRICTION + axis, i) < 0.0, 0.0, pace))
+        _measure(run, i, maximum(head_x, head_y), flow_x / depth_x, flow_y / depth_y)
+
+
+def _advance_face(
+    run: Arrays, axis: int, i: int, head_m: Real, push: Real, step_s: Real, per_step: Real
+) -> tuple[Real, Real]:
+    """The next flow under gravity, friction, Coriolis and `push`, and the depth that carries it."""
+    setup, water, back = run.setup[0], run.water, i - _back(run, axis)
+    depth, friction = _section(run, axis, i, head_m)
+    drop = load_stage(run, back) - load_stage(run, i) - load(run.ground, RISE + axis, i)
+    drop = drop + (load(water, LEAD, back) - load(water, LEAD, i))
+    along, turning = _along(run, axis, i), setup.coriolis if axis == 0 else -setup.coriolis
+    push = push + (GRAVITY_M_S2 * setup.per_size[axis]) * depth * drop + turning * along
+    felt_s = face_step(run, i, back, depth, step_s)
+    flow = next_flow(load(water, FLOW + axis, i), along, depth, push, friction, felt_s)
+    limit = FACE_SHARE * setup.cell_size[axis] * per_step
+    flow = limit_outflow(flow, load(water, DEPTH, back), load(water, DEPTH, i), limit)
+    return where((head_m > setup.dry_depth) & (abs(flow) > _STILL_M2_S), flow, 0.0), depth
+
+
+def _back(run: Arrays, axis: int) -> int:
+    return 1 if axis == 0 else run.setup[0].width
+
+
+def _head(run: Arrays, axis: int, i: int) -> Real:
+    """Over a face's sill. Walls, boundaries and weirs count as dry."""
+    before, after = load_stage(run, i - _back(run, axis)), load_stage(run, i)
+    head = face_head(run, axis, i, before, after, load(run.ground, RISE + axis, i))
+    return where(load(run.ground, FRICTION + axis, i) < 0.0, 0.0, head)
+
+
+def _section(run: Arrays, axis: int, i: int, head_m: Real) -> tuple[Real, Real]:
+    friction = abs(load(run.ground, FRICTION + axis, i))
+    return face_section(run, axis, i, maximum(head_m, run.setup[0].dry_depth), friction)
+
+
+def _along(run: Arrays, axis: int, i: int) -> Real:
+    """The flow parallel to a face."""
+    water, cross = run.water, LAST_FLOW + 1 - axis
+    back, aside = _back(run, axis), _back(run, 1 - axis)
+    near = load(water, cross, i) + load(water, cross, i + aside)
+    return 0.25 * (near + (load(water, cross, i - back) + load(water, cross, i - back + aside)))
+
+
+def _air(run: Arrays, axis: int, i: int, head_m: Real) -> Real:
+    depth, _ = _section(run, axis, i, head_m)
+    push = run.clock[0].wind[axis] * wind_share(depth)
+    if len(run.air):
+        before = air_push(run, axis, i - _back(run, axis), depth)
+        push = push + 0.5 * (before + air_push(run, axis, i, depth))
+    return push
+
+
+def _keep_flow(run: Arrays, axis: int, i: int, flow: Real) -> None:
+    shut = load(run.ground, FRICTION + axis, i) <= SHUT
+    store(run.water, FLOW + axis, i, where(shut, load(run.water, FLOW + axis, i), flow))
+
+
+def _measure(run: Arrays, i: int, head: Real, u: Real, v: Real) -> None:
+    """Note what the block needs of the next round: its step, and whether to advect."""
+    setup = run.setup[0]
+    travel = maximum(face_pace(run, 0, 0.0, u), face_pace(run, 1, 0.0, v))
+    raise_to(run.pace, i // BLOCK, maximum(face_pace(run, 0, head, 0.0), travel))
+    speed2, waves2 = u * u + v * v, GRAVITY_M_S2 * head
+    fast = speed2 > _WATCHED_FROUDE2 * waves2
+    if anywhere(fast):
+        # As in `_advected_share`, a thin sheet's flow is spread over the thinnest advected depth.
+        thin = minimum(head * (setup.per_size[0] * (1.0 / _THINNEST_ADVECTED)), 1.0)
+        fast = speed2 * (thin * thin * thin) > _WATCHED_FROUDE2 * waves2
+        raise_to(run.rushing, i // BLOCK, where(fast, travel, 0.0))
+    if setup.smoothing > 0.0 and anywhere(maximum(speed2, waves2) > run.extremes[QUICKEST]):
+        raise_to(run.extremes, QUICKEST, largest(maximum(speed2, waves2)))
+
+
+def _advection_push(
+    run: Arrays, axis: int, i: int, head_m: Real, step_s: Real, measure: bool
+) -> Real:
+    flow, along = load(run.water, FLOW + axis, i), _along(run, axis, i)
+    share = _advected_share(run, axis, i, _back(run, axis), flow, along)
+    share = where(head_m > run.setup[0].dry_depth, share, 0.0)
+    if not anywhere(share > 0.0):
+        return share
+    depth_m, _ = _section(run, axis, i, head_m)
+    speed = flow / depth_m
+    if measure:
+        # Waves are carried at twice the speed of the water, and maybe on both axes.
+        carried = share * minimum(abs(speed), _reach_m_s(run, axis, step_s))
+        carried = carried * (4.0 * run.setup[0].per_size[axis])
+        raise_to(run.pace, i // BLOCK, _advected_pace(face_pace(run, axis, head_m, 0.0), carried))
+    return share * _advection(run, axis, i, speed, depth_m, step_s)
+
+
+def _reach_m_s(run: Arrays, axis: int, step_s: Real) -> Real:
+    """The speed that FACE_SHARE allows, which a flow over a face that has just dried may pass."""
+    return FACE_SHARE * run.setup[0].cell_size[axis] / step_s
 
 
 def _advected_share(run: Arrays, axis: int, i: int, back: int, flow: Real, along: Real) -> Real:
     """φ, by the Froude number of the face's flow or of what is about to reach it."""
-    water, plane = run.water, _last_flow(run) + axis
+    water, plane = run.water, LAST_FLOW + axis
     arriving = maximum(load(water, plane, i - back), -load(water, plane, i + back))
     most = maximum(abs(flow), arriving)
     depth = maximum(load(water, DEPTH, i - back), load(water, DEPTH, i))
@@ -156,12 +231,7 @@ def _advected_share(run: Arrays, axis: int, i: int, back: int, flow: Real, along
 
 def _advection(run: Arrays, axis: int, i: int, speed: Real, depth_m: Real, step_s: Real) -> Real:
     """-∇·(q u), as u ∂h/∂t - h u·∇u: water that flows in mixes its velocity into the face's."""
-    setup, water, plane, cross = (
-        run.setup[0],
-        run.water,
-        _last_flow(run) + axis,
-        _last_flow(run) + 1 - axis,
-    )
+    setup, water, plane, cross = run.setup[0], run.water, LAST_FLOW + axis, LAST_FLOW + 1 - axis
     back, aside = (1, setup.width) if axis == 0 else (setup.width, 1)
     own, per_along, per_aside = (
         load(water, plane, i),
@@ -189,7 +259,7 @@ def _faster(run: Arrays, axis: int, i: int, back: int, speed: Real) -> Real:
     rise, friction = load(run.ground, RISE + axis, i), load(run.ground, FRICTION + axis, i)
     head = face_head(run, axis, i, load_stage(run, i - back), load_stage(run, i), rise)
     depth, _ = face_section(run, axis, i, maximum(head, run.setup[0].dry_depth), friction)
-    flow = where(head > run.setup[0].dry_depth, load(run.water, _last_flow(run) + axis, i), 0.0)
+    flow = where(head > run.setup[0].dry_depth, load(run.water, LAST_FLOW + axis, i), 0.0)
     return where(friction < 0.0, 0.0, flow / depth - speed)
 
 
@@ -204,16 +274,13 @@ def _advected_pace(waves: Real, carried_per_s: Real) -> Real:
     return waves + carried_per_s * (half + sqrt(half * half + waves))
 
 
-def _diffusion(run: Arrays, axis: int, i: int, back: int, flow: Real) -> Real:
+def _diffusion(run: Arrays, axis: int, i: int) -> Real:
     """The mean of the flows before and after a face less its own, where both are flowing."""
-    plane = _last_flow(run) + axis
+    plane, back = LAST_FLOW + axis, _back(run, axis)
     behind, ahead = load(run.water, plane, i - back), load(run.water, plane, i + back)
-    return where(abs(behind * ahead) > _STILL_M2_S, 0.5 * (behind + ahead) - flow, 0.0)
-
-
-def _last_flow(run: Arrays) -> int:
-    """Two more planes hold a copy of the flows, so that no face reads what another is writing."""
-    return len(run.water) - 2
+    return where(
+        abs(behind * ahead) > _STILL_M2_S, 0.5 * (behind + ahead) - load(run.water, plane, i), 0.0
+    )
 
 
 def prepare_cell(run: Arrays, i: int) -> None:
@@ -229,8 +296,8 @@ def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     gain = across * (step_s * setup.per_size[0]) + down * (step_s * setup.per_size[1])
     before = load_stage(run, i)
     after = add_water(run, i, gain * load(run.ground, ACTIVE, i))
-    store(water, _last_flow(run), i, load(water, FLOW, i))
-    store(water, _last_flow(run) + 1, i, load(water, FLOW + 1, i))
+    store(water, LAST_FLOW, i, load(water, FLOW, i))
+    store(water, LAST_FLOW + 1, i, load(water, FLOW + 1, i))
     store(water, LEAD, i, LOOK_AHEAD * (after - before))
     if measure:
         rising = (after - before) * float32(run.clock[0].steps) > _FAST_RISE_M * stride

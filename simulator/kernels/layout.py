@@ -58,7 +58,7 @@ LEVEL, DISCHARGE, FREE_FALL, NORMAL_DEPTH, WEIR = range(5)
 PUMP, CULVERT, GATE = range(3)
 
 # Entries of `extremes` and of `sea_now`, and rows of `rain_now`.
-FASTEST, SURPRISE, HEAVIEST_RAIN = range(3)
+FASTEST, SURPRISE, HEAVIEST_RAIN, QUICKEST = range(4)  # the last is a wave's or a flow's speed²
 TAILWATER, RELAXATION = range(2)  # the sea above the outfall, in m; of open boundaries, per s
 FALLING, FALLEN = range(2)
 
@@ -73,7 +73,7 @@ SETUP = _record(
     cell_size=("f4", 2),
     wave_factor="f4",  # √(Σ 1/size²)
     coriolis="f4",
-    smoothing="f4",  # share per step of the quickest block
+    smoothing="f4",  # share per time in which the quickest wave crosses a cell
     dry_depth="f4",
     wet_depth="f4",
     initial_ratio="f4",
@@ -81,6 +81,7 @@ SETUP = _record(
     drains="i4",
     gridded_rain="i4",
     longest_stride="i4",
+    longest_wet_stride="i4",
     advection="i4",
     tide_locked="i4",
     outfall_cell="i8",  # or -1, for the level boundaries
@@ -132,6 +133,8 @@ EDGE_STATE = _record(gained="f8", lost="f8", share="f4", flow="f4")
 LINK = _record(
     inlet="i8",
     outlet="i8",
+    group="i8",  # links that share cells take turns
+    middle="i8",  # halfway between the group's first cell and its last
     kind="i4",
     trigger="i4",
     one_way="i4",
@@ -158,7 +161,7 @@ class Arrays(NamedTuple):
     edges: Any  # in the order of their faces
     inflows: Any  # the discharge boundaries among the edges, a column at a time
     sources: Any  # in the order of their cells
-    links: Any
+    links: Any  # a group at a time, in the order of their middles
     triggers: Any
     gauges: Any
     clock: Any
@@ -168,6 +171,7 @@ class Arrays(NamedTuple):
     stride: Any  # per block: steps that its faces take at once
     rushing: Any  # per block: the pace of its fast or fast-rising water alone
     rushed: Any  # the same, in the round before
+    advecting: Any  # per block: whether such water is near
     too_fast: Any  # per block: the deepest supercritical flow so far
     extremes: Any
     edge_state: Any

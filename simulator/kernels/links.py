@@ -23,7 +23,7 @@ def move_structures(run: Arrays, time_s: float) -> None:
             or trigger.start <= time_s < trigger.end
             or (trigger.permanent != 0 and run.moved[t] > 0.0)
         )
-        travel = run.clock[0].step / maximum(trigger.travel, run.clock[0].step)
+        travel = run.clock[0].span / maximum(trigger.travel, run.clock[0].span)
         run.moved[t] = minimum(maximum(run.moved[t] + (travel if on else -travel), 0.0), 1.0)
 
 

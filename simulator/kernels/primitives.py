@@ -43,6 +43,11 @@ def anywhere(condition: Any) -> bool:
     return condition
 
 
+def largest(value: Real) -> Real:
+    """Of the values in a block, none of which is negative."""
+    return value
+
+
 def maximum(first: Real, second: Real) -> Real:
     return first if first > second else second
 

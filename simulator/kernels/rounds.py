@@ -15,7 +15,7 @@ from simulator.kernels.atmosphere import choose_frame, refresh_air
 from simulator.kernels.edges import advance_edge, share_discharges
 from simulator.kernels.inertial import (
     advance_cell,
-    advance_face,
+    advance_faces,
     cell_velocity,
     load_stage,
     prepare_cell,
@@ -30,6 +30,7 @@ from simulator.kernels.layout import (
     LONG_ROUND,
     NEVER,
     PEAK_SPEED,
+    QUICKEST,
     RELAXATION,
     SHORT_ROUND,
     STEP_GROWTH,
@@ -99,6 +100,8 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
     """Choose the step. Every other pass is skipped once `running` is off."""
     setup, clock = run.setup[0], run.clock[0]
     pace, surprise = sqrt(run.extremes[FASTEST]), sqrt(run.extremes[SURPRISE]) * clock.free_step
+    if run.extremes[QUICKEST] > 0.0:
+        clock.smoothing = setup.smoothing * sqrt(run.extremes[QUICKEST])
     for k in range(len(run.extremes)):
         run.extremes[k] = 0.0
     if not pace < UNSTABLE_PACE_M_S * setup.wave_factor:
@@ -110,7 +113,6 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
 
     share_discharges(run)
     pace = maximum(pace, sqrt(GRAVITY_M_S2 * _SHALLOWEST_M) * setup.wave_factor)
-    clock.smoothing = setup.smoothing * pace
     step_s = min(1.0 / pace, STEP_GROWTH * clock.free_step)
     shortest_s = _SHORTEST_STEP / (UNSTABLE_PACE_M_S * setup.wave_factor)
     while step_s > shortest_s and _too_much_at_once(run, step_s):
@@ -174,10 +176,16 @@ def choose_stride(run: Arrays, item: int, step: int) -> None:
     near = maximum(near, maximum(run.rushed[block - row], run.rushed[block + row]))
     near = maximum(near, maximum(run.rushed[block - 2 * row], run.rushed[block + 2 * row]))
     need = sqrt(maximum(near, run.pace[block])) * run.clock[0].free_step
-    stride = 1
-    while stride < run.stride_limit[block] and need * float32(2 * stride) < _STRIDE_MARGIN:
+    stride, longest = 1, int64(run.stride_limit[block])
+    if need > 0.0:
+        longest = min(longest, run.setup[0].longest_wet_stride)
+    while stride < longest and need * float32(2 * stride) < _STRIDE_MARGIN:
         stride *= 2
     run.stride[block] = stride
+    # An inlet or a breach may turn fast within a round, and so may any water after a surprise.
+    sudden = run.stride_limit[block] == 1 or run.clock[0].calm_rounds <= _CALM_ROUNDS
+    wanted = sudden or maximum(near, run.rushed[block]) > 0.0
+    run.advecting[block] = 1 if wanted and run.setup[0].advection != 0 else 0
     run.pace[block] = 0.0
 
 
@@ -197,7 +205,7 @@ def runoff_cells(run: Arrays, i: int, step: int) -> None:
 
 
 def sample_forcing(run: Arrays, item: int, step: int) -> None:
-    """The mean levels and discharges of each step in the round."""
+    """The mean levels and discharges of each step in the round, and where its gates stand."""
     clock = run.clock[0]
     span_s = (_round_end(run) - clock.time) / clock.steps
     for k in range(clock.steps):
@@ -210,6 +218,7 @@ def sample_forcing(run: Arrays, item: int, step: int) -> None:
             volume_m3 = integral(run.discharges, column, start_s, start_s + span_s)
             run.discharge_now[k, column] = volume_m3 / span_s
     run.sea_now[RELAXATION] = integral(run.relaxations, 0, clock.time, clock.time + span_s) / span_s
+    move_structures(run, 0.5 * (clock.time + _round_end(run)))
     if run.setup[0].tide_locked:
         run.sea_now[TAILWATER] = max(_sea_level(run) - run.setup[0].outfall, 0.0)
 
@@ -229,11 +238,13 @@ def add_source(run: Arrays, k: int, step: int) -> None:
     pour(run, k, step)
 
 
-def advance_links(run: Arrays, item: int, step: int) -> None:
-    """Links take turns, since several may draw on one cell."""
-    move_structures(run, run.clock[0].time + step * float64(run.clock[0].step))
-    for k in range(len(run.links)):
-        advance_link(run, k)
+def advance_links(run: Arrays, k: int, step: int) -> None:
+    """The links of a group take turns, since they draw on the same cells. The first does all."""
+    group = run.links[k].group
+    if k == 0 or run.links[k - 1].group != group:
+        while k < len(run.links) and run.links[k].group == group:
+            advance_link(run, k)
+            k += 1
 
 
 def _face_stride(run: Arrays, i: int) -> int:
@@ -250,16 +261,10 @@ def edge_faces(run: Arrays, e: int, step: int) -> None:
         advance_edge(run, e, float32(stride), step)
 
 
-def column_faces(run: Arrays, i: int, step: int) -> None:
+def faces(run: Arrays, i: int, step: int) -> None:
     stride = _face_stride(run, i)
     if step & (stride - 1) == 0:
-        advance_face(run, 0, i, float32(stride), step + stride == run.clock[0].steps)
-
-
-def row_faces(run: Arrays, i: int, step: int) -> None:
-    stride = _face_stride(run, i)
-    if step & (stride - 1) == 0:
-        advance_face(run, 1, i, float32(stride), step + stride == run.clock[0].steps)
+        advance_faces(run, i, float32(stride), step + stride == run.clock[0].steps)
 
 
 def cell_stride(run: Arrays, i: int) -> int:

@@ -62,5 +62,6 @@ def test_a_smooth_steep_street_reaches_mannings_speed(edge, degrees):
     normal_m = (manning * 8 / 12 / slope**0.5) ** 0.6
     street = (along > 60) & (along < 130) & (np.abs(across - 10) < 4)
     assert flood.peak_speed_m_s.max() < 1.5 * 8 / 12 / normal_m
-    assert np.median(flood.peak_depth_m[street]) == pytest.approx(normal_m, rel=0.3)
+    # A slanting street is a staircase of cells, which holds the water back.
+    assert 0.9 < np.median(flood.peak_depth_m[street]) / normal_m < (1.5 if degrees else 1.1)
     assert "supercritical" in flood.notes[0]

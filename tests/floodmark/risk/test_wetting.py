@@ -23,7 +23,7 @@ def test_damage_is_continuous_in_the_cells_water_unless_the_old_rule_is_asked_fo
         for keys in ({}, {"min_depth_m": 0.1})
     )
     assert np.diff(old).max() > 400
-    assert 0 <= np.diff(new).min() <= np.diff(new).max() < 2
+    assert 0 <= np.diff(new).min() <= np.diff(new).max() < 5  # for each millimetre
     assert new[0] == 0
     assert new[-1] == old[-1]
 

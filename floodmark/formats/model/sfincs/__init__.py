@@ -74,8 +74,8 @@ class _Reader:
         latitude = settings.number("latitude", 0) if settings.switch("coriolis", True) else 0
         if settings.switch("advection", True):
             settings.notes.append(
-                "This model has advection on, which only floodmark's godunov scheme follows. "
-                "It matters where the flow is fast."
+                "This model has advection on. floodmark's inertial scheme advects only fast flow, "
+                "and its godunov scheme all of it."
             )
         # Subgrid tables have the threshold built in.
         threshold_m = 0 if self._has_tables else settings.number("huthresh", 0.05, least=0)
@@ -101,6 +101,7 @@ class _Reader:
         initial_level_m, initial_flow_m2_s = self._initial_state()
         forcing = simulator.Forcing(
             duration_s=drivers.duration_s,
+            boundary_filter_s=max(settings.number("btfilter", 60), 0) or None,
             initial_level_m=initial_level_m,
             initial_flow_m2_s=initial_flow_m2_s,
             level_m=level_m,
