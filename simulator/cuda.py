@@ -1,7 +1,8 @@
 """Runs the passes on a GPU, many events at a time.
 
-Each pass is one launch for all events, with a thread for each cell. Every event has its own clock
-and chooses its own step on the device, so the host reads nothing but the clocks, now and then.
+Each launch serves all events, with a thread for each cell. Small passes ride along with a large one
+that does not depend on them, so a step of the inertial scheme is two launches. Every event has its
+own clock and chooses its own step on the device, so the host reads only the clocks, now and then.
 """
 
 import math
@@ -15,11 +16,13 @@ from typing import Any
 import numpy as np
 from numba import config
 
-from simulator.compiler import Compiler, Kernel
+from simulator import schemes
+from simulator.compiler import Compiler, Kernel, source_digest
 from simulator.flood import DeviceError
 from simulator.kernels import primitives
 from simulator.kernels.layout import BLOCK, CHANGING, FIRST_OF_EVENT, NEVER, Arrays
-from simulator.schemes import CELLS, GODUNOV, PASSES, PREPARE, Scheme, item_count
+from simulator.kernels.rounds import add_source, edge_faces, rain_column, sample_forcing
+from simulator.schemes import CELLS, GODUNOV, PASSES, Scheme, item_count
 
 try:
     cuda: Any = import_module("numba.cuda")  # whose type hints do not fit device code
@@ -38,6 +41,45 @@ def _raise_to(values: Any, index: int, value: Any) -> None:
         cuda.atomic.max(values, index, value)
 
 
+def _store_where(planes: Any, plane: int, i: int, condition: bool, value: Any) -> None:
+    # Writing the old value back would race with the thread that owns this entry.
+    if condition:
+        planes[plane, i] = value
+
+
+def _alone(run: Arrays, thread: int, threads: int, step: int) -> None:
+    """No riders."""
+
+
+def _sources(run: Arrays, thread: int, threads: int, step: int) -> None:
+    for k in range(thread, len(run.sources), threads):
+        add_source(run, k, step)
+
+
+def _sources_and_edges(run: Arrays, thread: int, threads: int, step: int) -> None:
+    _sources(run, thread, threads, step)
+    for e in range(thread, len(run.edges), threads):
+        edge_faces(run, e, step)
+
+
+def _forcing(run: Arrays, thread: int, threads: int, step: int) -> None:
+    for column in range(thread, len(run.rain_total), threads):
+        rain_column(run, column, step)
+    if thread == threads - 1:
+        sample_forcing(run, 0, step)
+
+
+def launches(scheme: Scheme) -> list[tuple[int, Kernel, int]]:
+    """The launches of a round: each one's pass, what rides along with it, and its step."""
+    riders = {schemes.RATE: _forcing, schemes.FACES: _sources}
+    carried = {schemes.RAIN, schemes.FORCE, schemes.POUR}
+    if scheme is not GODUNOV:  # whose edges overwrite what the faces found
+        riders[schemes.FACES] = _sources_and_edges
+        carried |= {schemes.EDGE_FACES, schemes.PREPARE}  # the last only spaces the CPU's sweep
+    own = (one for one in scheme.schedule if one[0] not in carried)
+    return [(kind, riders.get(kind, _alone), step) for kind, step in own]
+
+
 def _the_pass(run: Arrays, item: int, step: int) -> None:
     """Stands for the pass that a kernel is compiled for."""
 
@@ -52,23 +94,26 @@ def _kernel(arrays: tuple[Any, ...], count: int, over_cells: bool, step: int) ->
         for item in range(cuda.grid(1), count, cuda.gridsize(1)):
             index = run.blocks[item // BLOCK] * BLOCK + item % BLOCK if over_cells else item
             _the_pass(run, index, step)
+        _alone(run, cuda.grid(1), cuda.gridsize(1), step)
 
 
 @cache
 def _compiler(scheme: Scheme) -> Compiler:
-    return Compiler(cuda.jit(device=True), {primitives.raise_to: _raise_to, **scheme.swaps})
+    own: dict[Kernel, Any] = {primitives.raise_to: _raise_to, primitives.store_where: _store_where}
+    return Compiler(cuda.jit(device=True), {**own, **scheme.swaps})
 
 
 @cache
-def fields_of(scheme: Scheme, kind: int) -> tuple[str, ...]:
+def fields_of(scheme: Scheme, kind: int, riders: Kernel = _alone) -> tuple[str, ...]:
     """The arrays that a pass uses. Leaving out the rest speeds up compiling and each launch."""
-    names = _compiler(scheme).names(PASSES[kind][0]) | {"clock", "blocks"}
+    used = _compiler(scheme).names
+    names = used(PASSES[kind][0]) | used(riders) | {"clock", "blocks"}
     return tuple(name for name in Arrays._fields if name in names)
 
 
-def kernel_source(scheme: Scheme, kind: int) -> Kernel:
+def kernel_source(scheme: Scheme, kind: int, riders: Kernel = _alone) -> Kernel:
     """One pass as a function that `cuda.jit` or `cuda.compile_ptx` takes."""
-    compiler, fields = _compiler(scheme), fields_of(scheme, kind)
+    compiler, fields = _compiler(scheme), fields_of(scheme, kind, riders)
     # numba cannot loop over a tuple of unlike arrays, so the choice is spelt out.
     picks = [f"arrays[{k}]" + "[event]" * (name in _OF_EVENT) for k, name in enumerate(fields)]
     names = {"__name__": __name__, "Part": namedtuple("Part", fields)}  # type: ignore[misc]
@@ -76,12 +121,15 @@ def kernel_source(scheme: Scheme, kind: int) -> Kernel:
     kernel = compiler.copy(_kernel)
     kernel.__globals__["_the_event"] = cuda.jit(names["pick"], device=True)
     kernel.__globals__["_the_pass"] = compiler.compile(PASSES[kind][0])
+    kernel.__globals__["_alone"] = compiler.compile(riders)
+    # The name tells one kernel's file in numba's cache from another's.
+    kernel.__qualname__ = f"{scheme.name}_{kind}{riders.__name__}_{source_digest(scheme.name)}"
     return kernel
 
 
 @cache
-def _compiled(scheme: Scheme, kind: int) -> Any:
-    return cuda.jit(kernel_source(scheme, kind))
+def _compiled(scheme: Scheme, kind: int, riders: Kernel) -> Any:
+    return cuda.jit(kernel_source(scheme, kind, riders), cache=True)
 
 
 def stack(runs: Sequence[Arrays]) -> dict[str, Any]:
@@ -116,16 +164,15 @@ class CudaEngine:
         if _SIMULATED:  # whose records lack attributes
             batch = {name: _with_attributes(one) for name, one in batch.items()}
         self._launches = []
-        for kind, step in scheme.schedule:
+        for kind, riders, step in launches(scheme):
             items = PASSES[kind][1]
-            idle = kind == PREPARE and scheme is not GODUNOV  # it only spaces the CPU's sweep
-            if count := (not idle) * item_count(runs[0], items) * (BLOCK if items == CELLS else 1):
+            if count := item_count(runs[0], items) * (BLOCK if items == CELLS else 1):
                 # numba's simulator starts a real thread for each, so it gets few.
                 threads = min(count, 2 if _SIMULATED else _THREADS_PER_BLOCK)
                 blocks = 1 if _SIMULATED else math.ceil(count / threads)
                 with warnings.catch_warnings(action="ignore"):  # that small passes leave it idle
-                    launch = _compiled(scheme, kind)[(blocks, len(runs)), threads]
-                arrays = tuple(batch[name] for name in fields_of(scheme, kind))
+                    launch = _compiled(scheme, kind, riders)[(blocks, len(runs)), threads]
+                arrays = tuple(batch[name] for name in fields_of(scheme, kind, riders))
                 self._launches.append((launch, (arrays, count, items == CELLS, step)))
 
     def advance(self, count: int) -> None:

@@ -91,9 +91,9 @@ NETWORK = Scheme(
     ground_planes=network.GROUND_PLANES,
     stage_plane=subgrid.STAGE,
     smooths=False,
-    step_passes=(EDGE_FACES, COLUMN_FACES, UPDATE),
+    step_passes=(EDGE_FACES, FACES, UPDATE),
     swaps=_swaps(subgrid, "load_stage cover")
-    | _swaps(network, "advance_face advance_cell add_water stiffness cell_velocity")
+    | _swaps(network, "advance_faces advance_cell add_water stiffness cell_velocity")
     | {
         edges.advance_edge: network.advance_edge,
         edges.share_discharge: network.share_discharge,

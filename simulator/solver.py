@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 from typing import Any, Protocol
 
@@ -18,11 +19,12 @@ from simulator.network.running import Network
 from simulator.open_boundaries import spun_up
 from simulator.packing import pack_domain, pack_event
 from simulator.schemes import NETWORK, Scheme, choose_scheme
-from simulator.unpacking import read_flood, read_snapshot, stores
+from simulator.unpacking import read_flood, read_snapshot, require_stable, stores
 
 _CELL_STEPS_PER_CALL = 100_000_000
 """Compiled code hands back this often, for the progress bar and Ctrl-C."""
 _MOST_GPU_ROUNDS = 32
+"""Between looks at the clocks. Launches after a run has stopped do nothing."""
 _MOST_GPU_CELLS = 20_000_000
 """Cells of all the events in one batch: 2 to 3 GB."""
 
@@ -76,9 +78,9 @@ def simulate(
 
     Raises:
         UnstableError: The run broke down. No flood is returned in that case.
-        DeviceError: There is no such device.
+        DeviceError: There is no such device, or it failed the check on its first use.
     """
-    solver = _Solver(domain, scheme, device, threads, recording or Recording())
+    solver = _checked(_Solver(domain, scheme, device, threads, recording or Recording()))
     return solver.solve([forcing], progress, on_snapshot)[0]
 
 
@@ -96,8 +98,26 @@ def simulate_many(
 
     `domain`, `scheme`, `device`, `threads`, `recording` and `progress` are as in `simulate`.
     """
-    solver = _Solver(domain, scheme, device, threads, recording or Recording())
+    solver = _checked(_Solver(domain, scheme, device, threads, recording or Recording()))
     return [flood for batch in solver.batches(forcings) for flood in solver.solve(batch, progress)]
+
+
+def _checked(solver: "_Solver") -> "_Solver":
+    if solver.on_gpu:
+        _check_gpu(solver.scheme)
+    return solver
+
+
+@cache
+def _check_gpu(scheme: Scheme) -> None:
+    """Once for each scheme and process. A failure is not remembered, so it is raised each time."""
+    from simulator.self_check import check_gpu
+
+    def solve(domain: Domain, forcings: Sequence[Forcing], device: str) -> list[Flood]:
+        solver = _Solver(domain, None, device, 1, Recording(gauge_interval_s=10))
+        return [flood for batch in solver.batches(forcings) for flood in solver.solve(batch, None)]
+
+    check_gpu(scheme, solve)
 
 
 def _times(duration_s: float, interval_s: float) -> Floats:
@@ -113,20 +133,20 @@ class _Solver:
         if device not in ("cpu", "cuda") or threads < 1:
             raise ValueError("device must be 'cpu' or 'cuda', and threads at least 1")
         self._domain, self._threads, self._recording = domain, threads, recording
-        self._scheme: Scheme = choose_scheme(
+        self.scheme: Scheme = choose_scheme(
             scheme or domain.scheme, bool(domain.subgrid or domain.mesh)
         )
-        self._on_gpu = device == "cuda"
-        if self._on_gpu:
+        self.on_gpu = device == "cuda"
+        if self.on_gpu:
             from simulator.cuda import require_gpu
 
             require_gpu()
         self._network = Network(domain) if domain.mesh else None
         if self._network:
-            self._domain, self._scheme = self._network.packer.domain, NETWORK
+            self._domain, self.scheme = self._network.packer.domain, NETWORK
             self._shared = self._network.packer.shared(recording.wet_depth_m)
         else:
-            self._shared = pack_domain(domain, self._scheme, recording.wet_depth_m)
+            self._shared = pack_domain(domain, self.scheme, recording.wet_depth_m)
         self._rounds = _CELL_STEPS_PER_CALL // (len(self._shared["blocks"]) * BLOCK * LONG_ROUND)
 
     def batches(self, forcings: Sequence[Forcing]) -> Iterator[Sequence[Forcing]]:
@@ -136,7 +156,7 @@ class _Solver:
         def lattice(one: Forcing) -> Any:
             return one.atmosphere and one.atmosphere.pressure_pa.shape[1:]
 
-        size = max(min(_MOST_GPU_CELLS // self._domain.bed_m.size, 1024), 1) if self._on_gpu else 1
+        size = max(min(_MOST_GPU_CELLS // self._domain.bed_m.size, 1024), 1) if self.on_gpu else 1
         for _, group in groupby(forcings, lambda one: (rain_layout(one) or 0, lattice(one))):
             alike = list(group)
             yield from (alike[k : k + size] for k in range(0, len(alike), size))
@@ -147,7 +167,7 @@ class _Solver:
         progress: Progress | None,
         on_snapshot: Callable[[Snapshot], None] | None = None,
     ) -> list[Flood]:
-        domain, scheme, network = self._domain, self._scheme, self._network
+        domain, scheme, network = self._domain, self.scheme, self._network
         runs, notes = zip(*map(self._pack, forcings), strict=True)
         before = [stores(run, domain) for run in runs]
         engine, started = self._engine(runs), time.perf_counter()
@@ -158,6 +178,8 @@ class _Solver:
         self._advance(engine, runs, progress)
         seconds = (time.perf_counter() - started) / len(runs)
         with self._errors_placed():
+            for run in runs:
+                require_stable(run, domain)
             floods = [
                 read_flood(run, domain, scheme, start, seconds, own)
                 for run, start, own in zip(runs, before, notes, strict=True)
@@ -172,16 +194,16 @@ class _Solver:
             forcing, notes = spun_up(network.fine, network.on_fine(forcing))
             return network.packer.event(self._shared, forcing, times_s), notes
         forcing, notes = spun_up(self._domain, forcing)
-        return pack_event(self._shared, self._domain, self._scheme, forcing, times_s), notes
+        return pack_event(self._shared, self._domain, self.scheme, forcing, times_s), notes
 
     def _engine(self, runs: Sequence[Arrays]) -> _Engine:
-        if self._on_gpu:
+        if self.on_gpu:
             from simulator.cuda import CudaEngine
 
-            return CudaEngine(runs, self._scheme)
+            return CudaEngine(runs, self.scheme)
         from simulator.cpu import CpuEngine
 
-        return CpuEngine(runs[0], self._scheme, self._threads)
+        return CpuEngine(runs[0], self.scheme, self._threads)
 
     def _advance(
         self,
@@ -197,8 +219,9 @@ class _Solver:
             clock["running"] = clear and clock["time"] < clock["stop"] and not clock["unstable"]
             clock["pause"] = pause_s
         count = 1
-        while any(clock["running"] for clock in clocks):
-            engine.advance(count if self._on_gpu else max(self._rounds, 1))
+        # One unstable event fails the whole batch, so the others need not finish.
+        while any(c["running"] for c in clocks) and not any(c["unstable"] for c in clocks):
+            engine.advance(count if self.on_gpu else max(self._rounds, 1))
             count = min(count + 1, _MOST_GPU_ROUNDS)  # spare launches cost time on a GPU
             if progress:
                 progress(float(max(clock["time"] - clock["start"] for clock in clocks)))
@@ -214,7 +237,7 @@ class _Solver:
         copy.clock["stop"] = stop_s
         self._advance(self._engine([copy]), [copy], None)
         with self._errors_placed():
-            snapshot = read_snapshot(copy, self._domain, self._scheme)
+            snapshot = read_snapshot(copy, self._domain, self.scheme)
         return self._network.snapshot(snapshot, copy) if self._network else snapshot
 
     @contextmanager

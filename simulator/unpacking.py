@@ -63,6 +63,12 @@ def _unstable(run: Arrays, frame: Frame) -> UnstableError:
     return UnstableError(float(run.clock["time"][0] - run.clock["start"][0]), frame.cell(place))
 
 
+def require_stable(run: Arrays, domain: Domain) -> None:
+    """Raise if the kernels stopped the run."""
+    if run.clock["unstable"][0]:
+        raise _unstable(run, Frame(domain))
+
+
 def read_flood(
     run: Arrays,
     domain: Domain,

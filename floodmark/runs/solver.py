@@ -55,7 +55,7 @@ class SolverSimulator:
         domain = self.model.domain
         if self.physics == FIRST_PHYSICS or not store.has_first_floods():
             return None, None
-        if domain.subgrid or domain.mesh:  # whose tables have changed, and the key with them
+        if domain.mesh:  # which took the place of tables, and has another key
             return None, "its subgrid tables let water through levees and misplaced the rain"
         forcing = self.forcing(job.storm)
         then = _sea_alone(domain, forcing)

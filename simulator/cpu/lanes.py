@@ -196,7 +196,7 @@ def store(_: Any, planes: Any, plane: Any, i: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = address(context, builder, signature.args[:3], values[:3])
         block = _floats(context, builder, values[3], signature.args[3], wide=True)
-        # Or LLVM would turn "keep the old value where ..." into a masked store, which is slow on AMD.
+        # Or LLVM would make `store_where` a masked store, which is slow on AMD's cores.
         block = _opaque(builder, block)
         builder.store(block, builder.bitcast(pointer, _FLOATS.as_pointer()), align=4)
 

@@ -48,6 +48,7 @@ from simulator.kernels.primitives import (
     rough_inverse_cube_root,
     sqrt,
     store,
+    store_where,
     where,
 )
 
@@ -172,8 +173,7 @@ def _air(run: Arrays, axis: int, i: int, head_m: Real) -> Real:
 
 
 def _keep_flow(run: Arrays, axis: int, i: int, flow: Real) -> None:
-    shut = load(run.ground, FRICTION + axis, i) <= SHUT
-    store(run.water, FLOW + axis, i, where(shut, load(run.water, FLOW + axis, i), flow))
+    store_where(run.water, FLOW + axis, i, load(run.ground, FRICTION + axis, i) > SHUT, flow)
 
 
 def _measure(run: Arrays, i: int, head: Real, u: Real, v: Real) -> None:

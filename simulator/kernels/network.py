@@ -101,7 +101,7 @@ _STILL_M2_S = 1e-12
 _FIRST_WET_M = 0.01
 
 
-def advance_face(run: Arrays, axis: int, i: int, stride: Real, measure: bool) -> None:
+def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     setup, clock, water, ground = run.setup[0], run.clock[0], run.water, run.ground
     if not anywhere(load(ground, INNER, i) > 0.0):
         return

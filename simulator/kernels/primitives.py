@@ -20,6 +20,10 @@ def store(planes: Planes, plane: int, i: int, value: Real) -> None:
     planes[plane, i] = value
 
 
+def store_where(planes: Planes, plane: int, i: int, condition: Any, value: Real) -> None:
+    store(planes, plane, i, where(condition, value, load(planes, plane, i)))
+
+
 def look_up(planes: Planes, plane: Real, i: int) -> Real:
     """Like `load`, but each cell reads from a plane of its own."""
     return planes[int(plane), i]
