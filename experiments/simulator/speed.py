@@ -1,7 +1,9 @@
 """Speed and memory of the solver.
 
-python experiments/simulator/speed.py charleston     against SFINCS, and on two threads
-python experiments/simulator/speed.py sizes          0.1, 1 and 10 million cells
+python experiments/simulator/speed.py charleston     against SFINCS
+python experiments/simulator/speed.py threads        the same on two threads
+python experiments/simulator/speed.py links          with and without pumps and gates
+python experiments/simulator/speed.py sizes          1 and 10 million cells
 python experiments/simulator/speed.py gpu            batches on a GPU against one CPU thread
 """
 
@@ -11,6 +13,7 @@ import time
 import tracemalloc
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import cases
 import numpy as np
@@ -20,29 +23,44 @@ from floodmark.formats.model import read_model
 
 
 def yardstick_rate() -> float:
-    """Cell updates a second of the bare kernel by which SFINCS's time is estimated."""
-    return runpy.run_path(str(cases.DATA.parent / "yardstick.py"))["cell_updates_per_second"](
-        repeats=3
-    )
+    """Cell updates a CPU second of the bare kernel by which SFINCS's time is estimated."""
+    measure = runpy.run_path(str(cases.DATA.parent / "yardstick.py"))["cell_updates_per_second"]
+    with mock.patch("time.perf_counter", time.process_time):  # as the solver is timed
+        return measure(steps=400, repeats=3)
 
 
 def charleston() -> None:
     model = read_model(cases.DATA / "charleston" / "model")
     model.flood(replace(model.forcing, duration_s=1))  # compiles
-    before = yardstick_rate()
-    one, two = (model.flood(model.forcing, threads=count) for count in (1, 2))
+    before, started = yardstick_rate(), time.process_time()
+    flood = model.flood(model.forcing)
+    seconds = time.process_time() - started
     rate = (before + yardstick_rate()) / 2
     wide = "avx512f" in Path("/proc/cpuinfo").read_text()
     sfincs_s = (130e9 if wide else 74e9) / rate
-    same = np.array_equal(one.peak_depth_m, two.peak_depth_m)
     print(f"yardstick: {rate / 1e6:.0f} million updates a second; SFINCS about {sfincs_s:.0f} s")
-    print(
-        f"one thread: {one.solver_seconds:.1f} s, "
-        f"an estimated {sfincs_s / one.solver_seconds:.1f} times SFINCS"
-    )
-    print(
-        f"two threads: {one.solver_seconds / two.solver_seconds:.2f} times one; same result: {same}"
-    )
+    print(f"one thread: {seconds:.1f} CPU s, an estimated {sfincs_s / seconds:.1f} times SFINCS")
+    print(f"{flood.steps * model.active_cells / seconds / rate:.2f} times the yardstick's rate")
+
+
+def threads() -> None:
+    model = read_model(cases.DATA / "charleston" / "model")
+    one, two = (model.flood(model.forcing, threads=count) for count in (1, 2))
+    same = np.array_equal(one.peak_depth_m, two.peak_depth_m)
+    print(f"{one.solver_seconds / two.solver_seconds:.2f} times one thread; same result: {same}")
+
+
+def ns_per_cell_step(domain: sim.Domain, forcing: sim.Forcing, scheme: str) -> float:
+    """The difference of a long run and a short one, which leaves out setting up and first touch."""
+    seconds, steps = [], []
+    for share in (1e-3, 1):
+        event, started = (
+            replace(forcing, duration_s=share * forcing.duration_s),
+            time.process_time(),
+        )
+        steps.append(sim.simulate(domain, event, scheme=scheme).steps)
+        seconds.append(time.process_time() - started)
+    return 1e9 * (seconds[1] - seconds[0]) / (steps[1] - steps[0]) / domain.bed_m.size
 
 
 def sloshing_sea(side: int, steps: float) -> tuple[sim.Domain, sim.Forcing]:
@@ -53,22 +71,29 @@ def sloshing_sea(side: int, steps: float) -> tuple[sim.Domain, sim.Forcing]:
 
 
 def sizes() -> None:
-    rate = yardstick_rate()
-    print(f"yardstick: {1e9 / rate:.1f} ns per cell and step")
+    print(f"yardstick: {1e9 / yardstick_rate():.1f} ns per cell and step")
     for scheme in ("inertial", "godunov"):
         sim.simulate(*sloshing_sea(8, 1), scheme=scheme)  # compiles
-        for side, steps in ((316, 300), (1000, 20), (3162, 0.2)):
-            tracemalloc.start()
-            model, started = sloshing_sea(side, steps), time.process_time()
-            flood = sim.simulate(*model, scheme=scheme)
-            seconds = min(flood.solver_seconds, time.process_time() - started)
-            peak_bytes = tracemalloc.get_traced_memory()[1] / side**2
-            tracemalloc.stop()
-            each_ns = 1e9 * seconds / flood.steps / side**2
-            print(
-                f"{scheme}, {side**2 / 1e6:.1f} million cells: "
-                f"{each_ns:.0f} ns per cell and step, {peak_bytes:.0f} bytes per cell"
-            )
+        tracemalloc.start()
+        sim.simulate(*sloshing_sea(1000, 0.001), scheme=scheme)
+        print(f"{scheme}: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} bytes per cell")
+        tracemalloc.stop()
+        for side, steps in ((1000, 20), (3162, 0.5)):
+            each_ns = ns_per_cell_step(*sloshing_sea(side, steps), scheme)
+            print(f"{side**2 / 1e6:.0f} million cells: {each_ns:.1f} ns per cell and step")
+
+
+def links() -> None:
+    side = 1500
+    domain, forcing = sloshing_sea(side, 40)
+    inlets = np.random.default_rng(0).integers(0, side * (side - 3), 50).tolist()
+    pumps = [sim.Pump(cell, cell + 2 * side, 1.0) for cell in inlets[:25]]
+    gates = [sim.Gate(cell, cell + side, 2.0, -9.0) for cell in inlets[25:]]
+    sim.simulate(*sloshing_sea(8, 1))  # compiles
+    far = sim.Pump(0, side * side - 1, 1.0)
+    for name, parts in (("none", ()), ("50 short", (*pumps, *gates)), ("one long", (far,))):
+        each_ns = ns_per_cell_step(replace(domain, links=parts), forcing, "inertial")
+        print(f"pumps and gates, {name}: {each_ns:.1f} ns per cell and step")
 
 
 def gpu() -> None:
@@ -87,5 +112,5 @@ def gpu() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {"charleston": charleston, "sizes": sizes, "gpu": gpu}
+    benchmarks = {one.__name__: one for one in (charleston, threads, sizes, links, gpu)}
     benchmarks.get("".join(sys.argv[1:]), lambda: sys.exit(__doc__))()

@@ -26,7 +26,7 @@ def damage(
     out: Out,
     terrain: Annotated[
         Path | None,
-        typer.Option(metavar="DEM.tif", help="The bed, for the thin-film rule and ground levels."),
+        typer.Option(metavar="DEM.tif", help="The bed, for the volume rule and ground levels."),
     ] = None,
     calm: Annotated[
         Path | None,

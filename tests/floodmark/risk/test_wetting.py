@@ -1,5 +1,7 @@
 """Water at the building: the volume rule, and the walls of footprints."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import shapely
@@ -8,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from floodmark.formats.exposure import ExposureSettings, read_exposure
+from floodmark.formats.model import read_model
 from floodmark.model.grid import RasterGrid
 from floodmark.risk import DamageModel
 from simulator.damage import Assets, building_levels
@@ -59,3 +62,29 @@ def test_a_footprint_takes_the_water_along_its_walls(street, block):
     settings = ExposureSettings(path=street.vector("b.geojson", [outline], **fields))
     model = DamageModel(read_exposure(settings), grid, bed_m, settings)
     assert model.damages(level_m)[0] == pytest.approx(36_000, rel=0.01)
+
+
+@pytest.mark.slow
+def test_damage_in_charleston_is_continuous_in_the_rain(data):
+    """Halving the steepest step of rain halves its damage, unless that step holds a jump."""
+    flood_model = read_model(data / "charleston" / "model")
+
+    @cache
+    def peak_m(rain_mm):
+        storm = flood_model.storm_forcing([0, 3600], [0, 0], [rain_mm, rain_mm], None)
+        return flood_model.peak_map(flood_model.flood(storm))
+
+    def steps(**keys):
+        settings = ExposureSettings(path=data / "charleston" / "buildings", **keys)
+        grid, bed_m = flood_model.map_grid, flood_model.map_bed_m
+        model = DamageModel(read_exposure(settings), grid, bed_m, settings)
+        totals_mm, largest = np.linspace(0, 160, 17), []
+        for _ in range(7):
+            rises = np.diff([model.damages(peak_m(one))[0] for one in totals_mm])
+            largest.append(np.abs(rises).max())
+            totals_mm = np.linspace(*totals_mm[np.abs(rises).argmax() :][:2], 3)
+        print(keys, np.round(largest))
+        return largest[-1] / largest[0]
+
+    assert steps() < 2 / 64
+    assert steps(min_depth_m=0.1) > 8 / 64
