@@ -13,7 +13,7 @@ from floodmark.errors import InputError
 from floodmark.formats.exposure.curves import read_curves
 from floodmark.formats.exposure.mlit import FILES
 from floodmark.runs.job import Job
-from floodmark.runs.keys import digest
+from floodmark.runs.keys import digest, lasting_part
 from floodmark.study.inputs import read_inputs
 from floodmark.study.simulators import choose_simulator
 
@@ -146,7 +146,7 @@ def test_keys_hold_the_drawn_level_and_are_as_before_without_it(read):
         choose_simulator(plain).forcing(plain.events.storm({"surge_m": 2})),
     )
     assert choose_simulator(plain).upstream is None
-    assert key(plain, surge_m=2) == digest(choose_simulator(plain).identity, forcing)
+    assert lasting_part(key(plain, surge_m=2)) == digest(choose_simulator(plain).identity, forcing)
     assert model.domain.weirs == ()
 
 
