@@ -166,6 +166,9 @@ def pack_event(
         sample_times=start_s + sample_times_s,
         samples=np.zeros((len(sample_times_s) + 1, len(domain.gauges)), np.float32),
     )
+    if scheme is GODUNOV:
+        # In order, and as writes. The sweep would fault on each page twice, at many places at once.
+        run.water.fill(0)
     if state:
         _resume(run, state, scheme)
     else:

@@ -29,6 +29,7 @@ from simulator.kernels.layout import (
     HEAVIEST_RAIN,
     LONG_ROUND,
     NEVER,
+    OWED,
     PEAK_SPEED,
     QUICKEST,
     RELAXATION,
@@ -121,8 +122,8 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
         clock.unstable, clock.running = 1, 0
         return
     clock.free_step = step_s
-    left_s = (clock.stop - clock.time) / clock.steps
-    # Two even rounds at the end, not a whole one and a sliver.
+    left_s = (_next_halt(run) - clock.time) / clock.steps
+    # Two even rounds before a halt, not a whole one and a sliver.
     clock.step = left_s if left_s <= step_s else min(0.5 * left_s, step_s)
     clock.per_step, clock.span = 1.0 / clock.step, clock.steps * clock.step
 
@@ -136,6 +137,17 @@ def choose_step(run: Arrays, item: int, step: int) -> None:
     watch = watch or end_s - clock.watched > _LONGEST_UNWATCHED_S
     clock.watch_span = end_s - clock.watched if watch or end_s >= clock.stop else 0.0
     clock.watch_time = 0.5 * (clock.watched + end_s) - clock.start
+
+
+def _next_halt(run: Arrays) -> float:
+    """The end of the run, or the next time that a structure is set to move."""
+    clock = run.clock[0]
+    halt_s, soon_s = clock.stop, clock.time + 0.01 * clock.free_step
+    for t in range(len(run.triggers)):
+        for time_s in (run.triggers[t].start, run.triggers[t].end):
+            if soon_s < time_s < halt_s:
+                halt_s = time_s
+    return halt_s
 
 
 def _round_end(run: Arrays) -> float:
@@ -173,8 +185,9 @@ def choose_stride(run: Arrays, item: int, step: int) -> None:
     block, row = int64(run.blocks[item]), run.setup[0].width // BLOCK
     # A fast front crosses two cells in a round, and would pile up against a block that lags.
     near = maximum(run.rushed[block - 1], run.rushed[block + 1])
-    near = maximum(near, maximum(run.rushed[block - row], run.rushed[block + row]))
-    near = maximum(near, maximum(run.rushed[block - 2 * row], run.rushed[block + 2 * row]))
+    if 2 * row < len(run.rushed):  # a network is one long row
+        near = maximum(near, maximum(run.rushed[block - row], run.rushed[block + row]))
+        near = maximum(near, maximum(run.rushed[block - 2 * row], run.rushed[block + 2 * row]))
     need = sqrt(maximum(near, run.pace[block])) * run.clock[0].free_step
     stride, longest = 1, int64(run.stride_limit[block])
     if need > 0.0:
@@ -285,6 +298,10 @@ def record_maps(run: Arrays, i: int, step: int) -> None:
     clock, water = run.clock[0], run.water
     if clock.watch_span == 0.0:
         return
+    # A NaN loses every comparison, so the limits turn it into a dry cell with a debt of NaN.
+    broken = where(abs(load(water, OWED, i)) < NEVER, 0.0, NEVER)
+    if anywhere(broken > 0.0):
+        raise_to(run.pace, i // BLOCK, broken)
     depth = load_stage(run, i)
     wet = depth > run.setup[0].wet_depth
     if not anywhere(wet):

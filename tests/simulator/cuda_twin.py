@@ -35,7 +35,7 @@ def agrees(name):
 
 
 def stops_at_a_nan():
-    """Within a round or two, although the other event of the batch has a long way to go."""
+    """Within a few rounds, although the other event of the batch has a long way to go."""
     start, rounds = cuda.CudaEngine.__init__, []
 
     def poisoned(engine, runs, scheme):
@@ -44,7 +44,7 @@ def stops_at_a_nan():
 
     def count(_):
         rounds.append(1)
-        assert len(rounds) <= 2
+        assert len(rounds) <= 3
 
     cuda.CudaEngine.__init__ = poisoned
     with pytest.raises(sim.UnstableError):

@@ -261,3 +261,29 @@ def test_arrays_that_do_not_fit_are_refused(domain, forcing, message):
             Domain(bed_m=np.zeros((3, 3)), cell_size_m=(1, 1), **domain),
             Forcing(duration_s=10, **forcing),
         )
+
+
+def test_a_nan_stops_the_run_at_once(scheme):
+    domain = Domain(bed_m=np.zeros((5, 40)), cell_size_m=(10, 10), scheme=scheme)
+    state = simulate(domain, Forcing(duration_s=100, initial_level_m=1.0)).state
+    depth_m = state.arrays["water"][0]
+    depth_m[depth_m.argmax() + 7] = np.nan
+    with pytest.raises(sim.UnstableError) as caught:
+        simulate(domain, Forcing(duration_s=1e5, initial_state=state))
+    assert caught.value.time_s < 60
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_links_inside_the_sweep_give_the_flood_of_links_between_sweeps(
+    rough_bed, edge, scheme, threads, monkeypatch
+):
+    domain, forcing = storm(np.tile(np.nan_to_num(rough_bed), (8, 2)), edge, scheme)
+    rng, links = np.random.default_rng(0), []
+    for row in range(0, 228, 14):  # chains that share cells, in the wet channel
+        one, two, three = 90 * (row + rng.permutation(12)[:3]) + 20
+        links += [sim.Pump(one, two, 9), sim.Culvert(two, three, 5), sim.Gate(one + 1, two, 3, -20)]
+    domain, forcing = replace(domain, links=tuple(links)), replace(forcing, duration_s=100)
+    swept = simulate(domain, forcing, threads=threads)
+    monkeypatch.setattr("simulator.cpu.tasks._LONGEST_REACH_ROWS", -1)
+    np.testing.assert_array_equal(swept.final_depth_m, simulate(domain, forcing).final_depth_m)
+    assert (swept.final_depth_m != simulate(replace(domain, links=()), forcing).final_depth_m).any()
