@@ -81,10 +81,19 @@ class Blocks:
 class Tally:
     """Losses so far. With `repair`, the ordinary tide's damage counts once in each repair time.
 
-    Without, they are the classic ones, which leave the ordinary tide out.
+    Without, they are the classic ones, which leave the ordinary tide out. `damaged` counts, in each
+    event, the buildings that lose more than their `damaged_above`, if that is given.
     """
 
-    def __init__(self, damage: DamageModel, blocks: Blocks, rates: Floats, *, repair: bool) -> None:
+    def __init__(
+        self,
+        damage: DamageModel,
+        blocks: Blocks,
+        rates: Floats,
+        *,
+        repair: bool,
+        damaged_above: Floats | None = None,
+    ) -> None:
         years = damage.settings.repair_days / DAYS_PER_YEAR if repair else 0.0
         tidal = np.where(np.isinf(damage.assets.allowance), 0.0, damage.assets.allowance)
         ead = tidal / years if years else np.zeros(len(tidal))
@@ -92,7 +101,10 @@ class Tally:
         self.losses = Losses(ead, by_event.T)
         assets = checked(damage.assets, damage.curves, len(damage.cells))
         rates = np.ascontiguousarray(rates, np.float64)
-        self._arguments = assets, damage.curves, blocks.members, rates, years, ead, by_event
+        self.damaged = np.zeros(len(rates))
+        counting = np.zeros(0) if damaged_above is None else damaged_above, self.damaged
+        sums = ead, by_event, *counting
+        self._arguments = assets, damage.curves, blocks.members, rates, years, *sums
 
     def add(self, block: Block, depth_m: Depths) -> None:
         if depth_m.shape != (len(block.sites), len(self.losses.by_event)):
@@ -111,6 +123,8 @@ def _add(
     repair_years: float,
     ead: Floats,
     by_event: Floats,
+    damaged_above: Floats,
+    damaged: Floats,
 ) -> None:
     events, loss, rate = np.empty(rates.size, np.uint32), np.empty(rates.size), np.empty(rates.size)
     for index in range(block.rows.size):
@@ -132,5 +146,7 @@ def _add(
             group = np.uint64(members[building, column])
             for hit in range(deep):
                 by_event[group, events[hit]] += loss[hit]
+        for hit in range(deep if damaged_above.size else np.uint64(0)):
+            damaged[events[hit]] += loss[hit] > damaged_above[building]
         if deep:
             ead[building] += ead_with_repair(loss[:deep], rate[:deep], repair_years)

@@ -37,6 +37,7 @@ _RUNS_EACH, _FEWEST_RUNS_EACH = 8, 4
 _FEWEST_DRAWS, _DRAWS, _DRAWS_WITH_RECORD = 128, 256, 1024
 _MOST_BUILDING_DRAWS = 8_000_000
 _DAMP_M = 0.1
+_MOST_GRID_RATIO = 10.0
 _NO_MAPS = "the outside simulator gives damages, not water levels"
 
 
@@ -220,14 +221,22 @@ class Sampler:
 
     def _grid(self) -> Iterator[Parameter]:
         """A factor on all damage, about the ratio that a finer grid gave."""
-        if (error := self.result.grid_error) is None:
+        if not (self.settings.enabled and self.settings.grid):
+            self.left_out["grid"] = SWITCHED_OFF
+        elif (error := self.result.grid_error) is None:
             self.left_out["grid"] = self.result.grid_unmeasured
-        elif not (self.settings.enabled and self.has_maps):
-            self.left_out["grid"] = SWITCHED_OFF if self.has_maps else "there are too few runs"
+        elif not self.has_maps:
+            self.left_out["grid"] = "there are too few runs"
         else:
             name = next(iter(error.ratio))
-            ratio = max(error.ratio[name], 0.01)
-            spread = math.log1p(error.standard_error[name] / ratio)
+            ratio = float(np.clip(error.ratio[name], 1 / _MOST_GRID_RATIO, _MOST_GRID_RATIO))
+            if ratio != error.ratio[name]:
+                self.notes.append(
+                    f"A finer grid multiplies the damage by {error.ratio[name]:.2g}, which the "
+                    f"overall figures take as {ratio:g}. No factor can mend a grid that is so far "
+                    "out: run the study on a finer one."
+                )
+            spread = math.log1p(error.standard_error[name] / max(ratio, error.ratio[name]))
             yield Parameter("grid", "", spread, math.log(ratio))
 
     def _cannot_vary(self) -> dict[str, str | None]:

@@ -12,7 +12,7 @@ from floodmark.formats.rasters import read_raster, write_raster
 from floodmark.maps import batches, ranking, stack, sweep
 from floodmark.maps.batches import levels_of
 from floodmark.maps.field import DepthField
-from floodmark.maps.losses import Blocks
+from floodmark.maps.losses import Blocks, Tally
 from floodmark.model.grid import RasterGrid
 from surrogate import field_weights
 
@@ -91,6 +91,11 @@ def test_blocks_give_the_sums_over_every_building_and_event(street, monkeypatch,
     assert len(blocks.blocks) == 2
     assert ead == pytest.approx(rates @ damage.site_damages(level_m, np.arange(3)[:, None], 3))
     assert by_event == pytest.approx(damage.site_damages(level_m, members, len(names)))
+    tally = Tally(damage, blocks, rates, repair=False, damaged_above=np.full(3, 50.0))
+    for block in blocks:
+        tally.add(block, depth_m[block.sites])
+    each = damage.site_damages(level_m, np.arange(3)[:, None], 3)
+    assert (tally.damaged == (each > 50).sum(axis=1)).all()
     on_floor = level_m[:, damage.assets.site] > damage.floor_wet_above_m()
     assert (on_floor == (damage.water_above_floor_m(level_m) > 0)).all()
 

@@ -1,14 +1,16 @@
 """The overall figures of whole studies, against sums by hand on the beach."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import floodmark
-from floodmark import InputError
+from floodmark import InputError, workflow
 from floodmark.formats.rasters import write_raster
+from floodmark.study.result import GridError
 
 SOURCES = ("floor_height_m", "ground_m", "values", "curves", "datum_m", "surrogate")
 FEW = {"learning": "max_runs = 10"}  # for tests in which the study's own error cancels
@@ -103,6 +105,19 @@ def test_shared_errors_decide_the_interval_and_the_buildings_own_nearly_cancel(b
     assert shared.uncertainty.advice[0].startswith("Curves fitted to local claims would narrow")
     own = beach.run(only(values="{ shared_sd = 0, building_sd = 0.5 }"), **FEW)
     assert np.ptp(np.log(own.ead_overall_interval)) < 0.4 * np.ptp(ends)
+
+
+@pytest.mark.parametrize(("ratio", "taken"), [(0.8, 0.8), (0.0, 0.1)])
+def test_a_finer_grid_moves_the_headline_and_widens_its_interval(beach, monkeypatch, ratio, taken):
+    figures = {"ratio": {"total": ratio}, "standard_error": {"total": 0.2 * taken}}
+    error = GridError(**figures, corrected_ead={}, rows=(1,), factor=2)
+    monkeypatch.setattr(workflow, "with_grid_error", lambda _, one: replace(one, grid_error=error))
+    tables = f"{only(draws=64)}[planning]\nmaps = false"
+    found = beach.run(tables, exposure="repair_days = 0", **FEW)
+    assert found.ead_overall == pytest.approx(taken * found.ead, rel=0.02)
+    assert np.ptp(np.log(found.ead_overall_interval)) == pytest.approx(3.29 * np.log(1.2), 0.1)
+    assert found.outputs["total"].error_budget == {"grid": pytest.approx(1)}
+    assert any("No factor can mend" in note for note in found.notes) == (ratio != taken)
 
 
 def test_the_result_has_the_contracts_fields_and_names_what_is_left_out(planned):
