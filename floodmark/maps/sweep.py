@@ -34,9 +34,10 @@ def sweep(study: Study, blocks: Blocks, depths: SiteDepths, rates: Floats) -> Sw
     assert study.damage is not None
     question = _Question(study.damage, blocks, depths, rates)
     starts = range(0, len(blocks.blocks), _BLOCKS_IN_A_TASK)
-    whole = _sweep_from(question, len(blocks.blocks))
+    tasks = [slice(first, first + _BLOCKS_IN_A_TASK) for first in starts]
+    whole = _sweep(question, slice(0))
     with progress("Mapping buildings", quiet=study.quiet) as advance:
-        for done, part in enumerate(study.runner.pool.map(_sweep_from, question, starts), 1):
+        for done, part in enumerate(study.runner.pool.map(_sweep, question, tasks), 1):
             for total, own in zip(_arrays(whole), _arrays(part), strict=True):
                 total += own
             advance(done, len(starts), "")
@@ -47,13 +48,13 @@ def _arrays(swept: Swept) -> tuple[Floats, ...]:
     return *swept.losses, swept.reached_per_year, swept.people
 
 
-def _sweep_from(question: _Question, first: int) -> Swept:
+def _sweep(question: _Question, task: slice) -> Swept:
     damage, blocks, depths, rates = question
     tally, count = Tally(damage, blocks, rates, repair=False), len(damage.buildings)
     swept = Swept(tally.losses, np.zeros((2, count)), np.zeros(len(rates)))
     above_m = np.array([damage.assets.wet_above_m, damage.floor_wet_above_m()])
     people = np.zeros(count) if damage.buildings.people is None else damage.buildings.people
-    for block in blocks.blocks[first : first + _BLOCKS_IN_A_TASK]:
+    for block in blocks.blocks[task]:
         depth_m = np.ascontiguousarray(depths(block.sites))
         tally.add(block, depth_m)
         # Single precision is twice as quick, and enough within a block.

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import shapely
 
+import floodmark
 from floodmark.formats.rasters import read_raster, write_raster
 from floodmark.maps import batches, ranking, stack, sweep
 from floodmark.maps.batches import levels_of
@@ -100,29 +101,31 @@ def test_blocks_give_the_sums_over_every_building_and_event(street, monkeypatch,
     assert (on_floor == (damage.water_above_floor_m(level_m) > 0)).all()
 
 
-def test_many_tiles_and_tasks_give_the_maps_of_one_and_footprints_their_walls(beach, monkeypatch):
-    table = beach.buildings.iloc[42:48]
-    boxes = shapely.buffer(shapely.points(table["x"], table["y"]), 45, cap_style="square")[::2]
-    frame = table.iloc[::2].drop(columns=["x", "y"])
-    geopandas.GeoDataFrame(frame, geometry=boxes, crs=32617).to_file(beach.folder / "b.gpkg")
+def test_many_tiles_and_tasks_give_exact_maps_and_footprints_their_walls(beach, monkeypatch):
+    table = beach.buildings.iloc[42::2]
+    boxes = shapely.buffer(shapely.points(table["x"], table["y"]), 45, cap_style="square")
+    frame = geopandas.GeoDataFrame(table.drop(columns=["x", "y"]), geometry=boxes, crs=32617)
+    frame.to_file(beach.folder / "b.gpkg")
+    beach.events = beach.events.nlargest(60, "surge_m")[::5]
+    beach.events.assign(rate_per_year=0.04).to_csv(beach.folder / "events.csv", index=False)
     monkeypatch.setattr(stack, "_WIDEST_TILE", 5)
-    monkeypatch.setattr(batches, "_NUMBERS_AT_ONCE", 256)
-    monkeypatch.setattr(sweep, "_BLOCKS_IN_A_TASK", 1)
-    study = beach.study("[uncertainty]\ndraws = 64", learning="method = 'random'\nmax_runs = 40")
-    study.write_text(
-        study.read_text().replace('"buildings.csv"', '"b.gpkg"\ncurves = "curves.csv"')
-    )
-    beach.study = lambda *tables, **keys: study
-    found = beach.run()
-    flooded_m = beach.all_depths_m()
-    each = [
-        found.damage.building_damages(np.where(m > 0, m + beach.bed_m, np.nan)) for m in flooded_m
-    ]
+    monkeypatch.setattr(batches, "_NUMBERS_AT_ONCE", 12)
+    monkeypatch.setattr(sweep, "_BLOCKS_IN_A_TASK", 2)
+    study = beach.study("[uncertainty]\ndraws = 64", learning="method = 'all'")
+    study.write_text(study.read_text().replace('buildings.csv"', 'b.gpkg"\ncurves = "curves.csv"'))
+
+    def sloping(event, storm):  # so that the walls see other water than the centre
+        return beach.simulate(event, storm) + np.arange(12)[:, None] / 50
+
+    found = floodmark.run(study, beach.folder / "out", simulator=sloping, report=False, quiet=True)
     assert any("along its walls" in note for note in found.notes)
-    unscaled = found.plan.maps.buildings["ead"] / found.plan.maps.error.scaled_by
-    assert unscaled.to_numpy() == pytest.approx(beach.rates @ each, rel=0.2)
-    exact_m = ranking.depths_at(flooded_m.reshape(256, -1).T, beach.rates, [10]).reshape(12, 6)
-    assert np.abs(found.plan.maps.depth_m[10] - exact_m).mean() < 0.03
+    flooded_m = beach.all_depths_m()
+    flooded_m += (flooded_m > 0) * np.arange(12)[:, None] / 50
+    levels_m = np.where(flooded_m > 0, flooded_m + beach.bed_m, np.nan)
+    each = 0.04 * sum(map(found.damage.building_damages, levels_m))
+    assert found.plan.maps.buildings["ead"].to_numpy() == pytest.approx(each, rel=1e-4)
+    assert found.plan.maps.depth_m[10] == pytest.approx(np.sort(flooded_m, 0)[-3], abs=0.002)
+    assert not any("overall figures are rough" in note for note in found.notes)
 
 
 def test_rasters_are_cloud_optimised(street):
