@@ -18,6 +18,7 @@ from floodmark.planning import Agenda, make_plan, read_agenda
 from floodmark.report import Findings, write_report
 from floodmark.review import review
 from floodmark.runs.function import Function
+from floodmark.runs.solver import SolverSimulator
 from floodmark.study.ask_tell import AskTell, record_told, settled_loop, write_asked
 from floodmark.study.catalogue_notes import with_change_noted
 from floodmark.study.check import check_study
@@ -191,9 +192,8 @@ def _conclude(
     result = Findings.of(
         replace(today, new_runs=study.runner.new_runs, seconds=seconds), plan, past
     )
-    with publishing(
-        out, "run", (*study.inputs.all_files, *agenda.files, *observed.files)
-    ) as staging:
+    read = (*study.inputs.all_files, *agenda.files, *observed.files)
+    with publishing(out, "run", read) as staging:
         plan.write(staging)
         if past:
             past.write(staging)
@@ -205,4 +205,7 @@ def _conclude(
         write_json(staging / "result.json", result.summary())
         files = [out / path.name for path in staging.iterdir() if path.is_file()]
     logbook.finish(result, files)
-    return result
+    # A budget may have cut something short, and an outside model has files of its own.
+    open_ended = result.failures or study.inputs.settings.budget.model_fields_set
+    settled = isinstance(study.simulator, SolverSimulator) and logbook.is_settled and not open_ended
+    return replace(result, input_files=read, settled=settled)

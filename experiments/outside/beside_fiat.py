@@ -59,7 +59,8 @@ def by_fiat(python: str, folder: Path, hazard: Path, reference: str) -> tuple[st
             return None
         found = pd.read_csv(table) if table else pyogrio.read_dataframe(shapes)
         totals = found.filter(regex="(?i)^total.damage")
-        return (done.stdout.split()[-1], float(totals.sum().sum())) if totals.size else None
+        # When its workers crash, FIAT still ends well, with no damage.
+        return (done.stdout.split()[-1], total) if (total := float(totals.sum().sum())) else None
 
 
 def main() -> None:

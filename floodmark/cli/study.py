@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,15 +57,27 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run the floods on.")
     ] = None,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Remake the results even if nothing has changed.")
+    ] = False,
 ) -> None:
     """Run a study, from its records to its report. Run again, it resumes."""
     if workers and scheduler:
         raise InputError("--workers", "a scheduler brings its own workers", "Give only one of them")
+    from floodmark.formats.receipt import read_receipt, write_receipt
+
+    arguments, started = (study.absolute(), seed), time.time()
+    if not refresh and (lines := read_receipt(out, arguments)):
+        print_notes(["Nothing has changed since this study finished, so its results stand."])
+        _print_answer(lines, out)
+        return
     with _resumable():
         from floodmark import workflow
 
         result = workflow.run(study, out, seed=seed, workers=workers, scheduler=scheduler)
-    _print_answer(result, out)
+    _print_answer(lines := _printable(result), out)
+    if result.settled:
+        write_receipt(out, arguments, result.input_files, started, lines)
 
 
 def ask(
@@ -96,7 +109,7 @@ def tell(
     from floodmark import workflow
 
     if result := workflow.tell(study, damages, out, seed=seed):
-        _print_answer(result, out)
+        _print_answer(_printable(result), out)
     else:
         print("The damages are stored. There are too few for an answer yet: ask for more.")
 
@@ -114,41 +127,49 @@ def _resumable() -> Iterator[None]:
         os._exit(130)
 
 
-def _print_answer(result: "Findings", out: Path) -> None:
+def _printable(result: "Findings") -> dict[str, list[str]]:
+    parts = {"notes": result.notes, "warnings": result.warnings, "answer": _answer(result)}
+    return {name: list(lines) for name, lines in parts.items()}
+
+
+def _print_answer(lines: dict[str, list[str]], out: Path) -> None:
+    print_notes(lines["notes"], lines["warnings"])
+    print(*lines["answer"], f"Report: {out / 'report.html'}", sep="\n")
+
+
+def _answer(result: "Findings") -> Iterator[str]:
     def money(amount: float | None) -> str:
         return money_text(amount or 0.0, result.currency)
 
     def span(bounds: Sequence[float] | None) -> str:
         return " to ".join(map(money, bounds or ()))
 
-    print_notes(result.notes, result.warnings)
     first, budget = next(iter(result.outputs.values())), result.uncertainty
     assert budget is not None
-    print(f"Expected annual damage: {money(first.ead_overall)}")
-    print(f"  90% interval: {span(first.ead_overall_interval)}")
+    yield f"Expected annual damage: {money(first.ead_overall)}"
+    yield f"  90% interval: {span(first.ead_overall_interval)}"
     if shares := [f"{s.label} {s.share:.0%}" for s in budget.sources[:4] if s.share >= 0.01]:
-        print(f"  Its largest sources: {', '.join(shares)}")
+        yield f"  Its largest sources: {', '.join(shares)}"
     for sentence in budget.advice:
-        print(f"  {sentence}")
+        yield f"  {sentence}"
     rare, bounds = first.return_period_overall[100], first.return_period_overall_interval[100]
-    print(f"100-year damage: {money(rare)} (90%: {span(bounds)})")
+    yield f"100-year damage: {money(rare)} (90%: {span(bounds)})"
     for future in result.plan.futures[1:]:
         ead, ends = money(future.ead_overall), span(future.ead_overall_interval)
-        print(f"{future.name}: {ead} a year (90%: {ends})")
+        yield f"{future.name}: {ead} a year (90%: {ends})"
     for measure in result.plan.measures:
         net = (measure.payoff_overall or measure.payoff).net_present_value
-        print(
+        yield (
             f"{measure.name}: net present value {money(net.value)} (90%: {span(net.interval)}). "
             f"It pays for itself in {measure.chance_of_paying:.0%} of the draws."
         )
-    print(f"With the inputs as given and instant repair: {money(first.ead)} a year")
-    print(f"  90% interval from the surrogate's error: {span(first.ead_interval)}")
+    yield f"With the inputs as given and instant repair: {money(first.ead)} a year"
+    yield f"  90% interval from the surrogate's error: {span(first.ead_interval)}"
     if first.ead_record_interval:
-        print(f"  90% interval from the record's length:   {span(first.ead_record_interval)}")
+        yield f"  90% interval from the record's length:   {span(first.ead_record_interval)}"
     more = f", and {budget.floods} for the error budget" if budget.floods else ""
-    print(
+    yield (
         f"Simulator runs: {result.simulator_runs:,} of {len(result.events.catalogue):,} events"
         f"{more}. The study took {duration_text(result.seconds)}, and stopped because "
         f"{result.why_stopped}."
     )
-    print(f"Report: {out / 'report.html'}")

@@ -41,6 +41,11 @@ def private_folder(out: Path) -> Path:
     return folder
 
 
+def written_files(out: Path, command: str) -> list[str]:
+    """The names of the files that `command` has written into `out`."""
+    return [name for name, entry in _read_written(out).items() if entry["command"] == command]
+
+
 def require_free(out: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse to go on if writing `names` into `out` would cost the user a file."""
     written = _read_written(out)

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Self
 
 from matplotlib.figure import Figure
@@ -22,6 +23,10 @@ class Findings(Result):
     """Maps, futures, measures and insurers' tables."""
     hindcast: Hindcast | None = field(default=None, repr=False)
     """The observed storms replayed, and any calibration. None for a study with no history."""
+    input_files: tuple[Path, ...] = field(default=(), repr=False)
+    """Every file that the study read."""
+    settled: bool = field(default=False, repr=False)
+    """Whether it rests on those alone, so that running it again would change nothing."""
 
     @classmethod
     def of(cls, result: Result, plan: Plan, hindcast: Hindcast | None = None) -> Self:

@@ -48,7 +48,8 @@ class Inputs:
 
     @property
     def all_files(self) -> list[Path]:
-        return [self.path, *(path for paths in self.files.values() for path in paths)]
+        read = (path for paths in self.files.values() for path in paths)
+        return list(dict.fromkeys((self.path, *read, *_files_in(self.settings.model_dump()))))
 
     def describe(self) -> dict[str, list[str]]:
         parts = {"Events": self.events, "Flood model": self.model, "Exposure": self.exposure}
@@ -59,6 +60,14 @@ class Inputs:
         """An ordinary high tide, for the tide rule. None where there is no sea."""
         storm = self.events.calm()
         return None if storm is None else Job.rounded("the ordinary tide", {}, storm)
+
+
+def _files_in(setting: object) -> Iterator[Path]:
+    if isinstance(setting, Path) and setting.is_file():
+        yield setting
+    elif isinstance(setting, dict | list | tuple):
+        for part in setting.values() if isinstance(setting, dict) else setting:
+            yield from _files_in(part)
 
 
 def read_inputs(path: Path, seed: int, *, quiet: bool = False) -> Inputs:

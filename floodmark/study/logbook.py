@@ -1,5 +1,6 @@
 """What a study tells MLflow: its settings and inputs, each step, and its results."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -64,6 +65,12 @@ class Logbook:
         self._log.results(metrics, result.simulator_runs, [result.source, *files])
         self._log.surrogate(result.learned, result.events.drivers, list(result.outputs))
         self._log.close("FINISHED")
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether there is nothing left to log. A server may lose its runs, unknown to us."""
+        remote = self._settings.uri or os.environ.get("MLFLOW_TRACKING_URI")
+        return not self._settings.enabled or not (remote or self._log.broken)
 
     def abandon(self, status: str) -> None:
         if self._opened:

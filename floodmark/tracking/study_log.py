@@ -42,7 +42,7 @@ class StudyLog:
         uri: str | None,
     ) -> None:
         import_mlflow()
-        self._broken = False
+        self.broken = False
         self._last_step = 0
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._tasks.put(lambda: self._open(name, identity, parameters, experiment, out, uri))
@@ -72,7 +72,7 @@ class StudyLog:
             self._give_up(f"no answer in {wait_s:.0f} s")
 
     def _work(self) -> None:
-        while (task := self._tasks.get()) and not self._broken:
+        while (task := self._tasks.get()) and not self.broken:
             try:
                 task()
             except Exception as error:
@@ -80,7 +80,7 @@ class StudyLog:
                 self._give_up(getattr(error, "error_code", type(error).__name__))
 
     def _give_up(self, reason: str) -> None:
-        self._broken = True
+        self.broken = True
         print(
             f"warning: MLflow could not be written to ({reason}). The study does not depend on "
             "it. Check the tracking server or store, and run the same command to fill in the log.",

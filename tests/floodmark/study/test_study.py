@@ -180,6 +180,10 @@ def test_the_demo_runs_from_its_records(cli, tmp_path):
     for name in ("report.html", "mlflow.db", "sea_level.csv", "rain.csv", "buildings.csv"):
         assert (tmp_path / name).stat().st_size > 0
 
+    again = cli("run", tmp_path / "study.toml", "--out", tmp_path)
+    assert "Nothing has changed" in again.stderr
+    assert again.stdout == done.stdout
+
 
 @pytest.mark.slow
 def test_auto_is_near_all_on_the_demo(demo_inputs, tmp_path):
