@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from floodmark.formats.exposure import mlit
+from floodmark.formats.built_in import named_curves
 from floodmark.formats.settings import InputPath, Section
 from floodmark.formats.units import LengthUnit
 
@@ -24,11 +24,6 @@ def _known_crs(written: str) -> str:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
-
-
-def _named_curves(value: Any) -> list[Any]:
-    """A built-in name stands for its file."""
-    return [mlit.FILES.get(one, one) if isinstance(one, str) else one for one in _as_list(value)]
 
 
 def _as_text(value: Any) -> Any:
@@ -63,8 +58,9 @@ class ExposureSettings(Section):
     value_per_m2: _Amount | dict[str, _Amount] | None = None
     """For footprints with no value: one figure, or one for each class."""
 
-    curves: Annotated[tuple[InputPath, ...], BeforeValidator(_named_curves)] = ()
-    """Files of depth-damage curves, or "mlit". By default, curves.csv beside the buildings."""
+    curves: Annotated[tuple[InputPath, ...], BeforeValidator(named_curves)] = ()
+    """Files of depth-damage curves, or the built-in "usace", "jrc" or "mlit". By default,
+    curves.csv beside the buildings."""
     curve_depth_unit: LengthUnit | None = None
     """Of the curves' depths, where their file does not say."""
     curve_scale: Literal["fraction", "percent"] | None = None

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainValidator,
     TypeAdapter,
@@ -12,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from floodmark.formats.built_in import named_roughness
 from floodmark.formats.settings import InputPath, Section
 from floodmark.formats.units import LengthUnit, RainUnit
 
@@ -60,8 +62,10 @@ class Terrain(Section):
     """Still water at the start, dry where it has no data."""
     land_cover: InputPath | None = None
     """A raster of classes, in place of `manning`."""
-    manning_by_class: dict[int, NotNegative] | InputPath | None = None
-    """Manning's n of each class, or a table of `class,manning`."""
+    manning_by_class: Annotated[
+        dict[int, NotNegative] | InputPath | None, BeforeValidator(named_roughness)
+    ] = None
+    """Manning's n of each class, a table of `class,manning`, or the built-in "worldcover"."""
     unit: LengthUnit | None = None
     """Of `elevation` and `initial_level`; by default the raster's own, or metres."""
     datum: str | None = None
