@@ -204,8 +204,8 @@ def _conclude(
             write_report(result, staging / "report.html")
         write_json(staging / "result.json", result.summary())
         files = [out / path.name for path in staging.iterdir() if path.is_file()]
-    logbook.finish(result, files)
+    run_id = logbook.finish(result, files)
     # A budget may have cut something short, and an outside model has files of its own.
     open_ended = result.failures or study.inputs.settings.budget.model_fields_set
     settled = isinstance(study.simulator, SolverSimulator) and logbook.is_settled and not open_ended
-    return replace(result, input_files=read, settled=settled)
+    return replace(result, input_files=read, settled=settled, mlflow_run_id=run_id)

@@ -27,6 +27,8 @@ class Findings(Result):
     """Every file that the study read."""
     settled: bool = field(default=False, repr=False)
     """Whether it rests on those alone, so that running it again would change nothing."""
+    mlflow_run_id: str | None = field(default=None, repr=False)
+    """The study's run in MLflow. None if tracking is off, or failed."""
 
     @classmethod
     def of(cls, result: Result, plan: Plan, hindcast: Hindcast | None = None) -> Self:
@@ -43,7 +45,12 @@ class Findings(Result):
         return {**super().summary(), "planning": self.plan.summary(), "hindcast": past}
 
     def plot(self, name: str = "risk_curve") -> Figure:
-        """The plot `name`: risk_curve, convergence, events, map, exceedance, futures, measures."""
+        """One of the report's plots.
+
+        Args:
+            name: risk_curve, error_budget, hindcast, verification, convergence, events, map,
+                exceedance, futures or measures.
+        """
         if name not in PLOTS:
             raise ValueError(f"There is no plot '{name}'. {suggestion(name, PLOTS)}")
         if (figure := PLOTS[name](self, self.plan)) is None:

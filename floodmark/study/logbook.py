@@ -46,9 +46,10 @@ class Logbook:
             log.step(step.runs, {"ead": step.mean[0] * rate, "ead_low": low, "ead_high": high})
         self._steps = len(history)
 
-    def finish(self, result: Result, files: Sequence[Path]) -> None:
+    def finish(self, result: Result, files: Sequence[Path]) -> str | None:
+        """Returns the MLflow run's id, if there is one."""
         if not self._settings.enabled:
-            return
+            return None
         metrics = {
             "events_per_year": result.events_per_year,
             "simulator_runs": result.simulator_runs,
@@ -65,6 +66,7 @@ class Logbook:
         self._log.results(metrics, result.simulator_runs, [result.source, *files])
         self._log.surrogate(result.learned, result.events.drivers, list(result.outputs))
         self._log.close("FINISHED")
+        return self._log.run_id
 
     @property
     def is_settled(self) -> bool:

@@ -49,6 +49,11 @@ class StudyLog:
         self._thread = threading.Thread(target=self._work, name="floodmark-mlflow", daemon=True)
         self._thread.start()
 
+    @property
+    def run_id(self) -> str | None:
+        """None until the run is open, and if MLflow has failed."""
+        return None if self._broken else getattr(self, "_run_id", None)
+
     def step(self, runs: int, metrics: Mapping[str, float]) -> None:
         self._tasks.put(lambda: self._log_step(runs, metrics))
 

@@ -121,6 +121,7 @@ def test_a_resumed_study_continues_its_mlflow_run_and_logs_a_model(case):
 
     from mlflow import pyfunc
 
+    assert result.mlflow_run_id == run.info.run_id
     folder = client.download_artifacts(run.info.run_id, "surrogate", str(study.folder))
     kinds = {path.suffix for path in (study.folder / "surrogate").rglob("*")}
     assert kinds <= {"", ".yaml", ".txt", ".json", ".npz"}
