@@ -45,9 +45,11 @@ def relief(bed_m: Floats, water: Mask, steps_m: Floats) -> Floats:
     return np.clip(colours * (1 + 0.42 * (np.clip(light, 0, 1) - 0.707))[..., None], 0, 1)
 
 
-def relief_image(bed_m: Floats, water: Mask, steps_m: Floats) -> str:
+def relief_image(bed_m: Floats, water: Mask, steps_m: Floats, built: Mask) -> str:
+    colours = relief(bed_m, water, steps_m)
+    colours[built] = 0.85 * colours[built].mean(axis=1, keepdims=True)
     # Few levels of colour keep the file small.
-    colours = np.round(relief(bed_m, water, steps_m) * 63) / 63
+    colours = np.round(colours * 63) / 63
     pixels = np.round(np.dstack([colours, np.isfinite(bed_m)]) * 255).astype(np.uint8)
     return _address(Image.fromarray(pixels))
 

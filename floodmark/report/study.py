@@ -106,9 +106,12 @@ def _plan_words(result: Result, plan: Plan, units: Units) -> dict[str, Any]:
 def _costliest(result: Result, plan: Plan) -> list[dict[Any, Any]]:
     if plan.maps is None:
         return []
-    table = plan.maps.buildings.assign(**building_levels(result, plan.maps.depth_m))
+    ead = plan.maps.buildings["ead_overall"].to_numpy()
+    rows = np.argsort(-ead, kind="stable")[: min(_COSTLIEST, np.count_nonzero(ead > 0))]
+    levels = building_levels(result, {100: plan.maps.depth_m[100]}, rows)
+    table = plan.maps.buildings.iloc[rows].assign(**levels)
     table["over_floor_m"] = table["level_100y_m"] - table["floor_level_m"]
-    return table[table["ead_overall"] > 0].nlargest(_COSTLIEST, "ead_overall").to_dict("records")
+    return table.to_dict("records")
 
 
 def _settings(result: Result) -> Iterator[tuple[str, Any]]:

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from floodmark.arrays import Depths, Floats
+from floodmark.arrays import Depths, Floats, Indices
 from floodmark.formats.features import reproject
 from floodmark.formats.money import money_text
 from floodmark.planning import Plan
 from floodmark.report.units import Units
-from floodmark.report.webmap import MOST_BUILDINGS, Scenario, WebMap
+from floodmark.report.webmap import Scenario, WebMap
 from floodmark.study.report_settings import ReportSettings
 from floodmark.study.result import Result
 
+MOST_BUILDINGS = 30_000
 _FIELDS = {
     "damage": ("Damage in this flood", "money"),
     "ead_overall": ("Expected annual damage", "money"),
@@ -46,58 +47,80 @@ def study_map(
         return None, ""
     if plan and plan.maps:
         table = plan.maps.buildings
-        scenarios = list(_scenarios(result, plan, Units(settings.units == "feet")))
+        eads = plan.scenario_buildings.assign(_=table["ead_overall"])
+        rows = _costliest(eads.max(axis=1).to_numpy())
+        scenarios = list(_scenarios(result, plan, rows, Units(settings.units == "feet")))
         caption = _concentration(table["ead_overall"].to_numpy()) + (
             "Each cell shows the depth that it reaches once in so many years, so the map is not "
             "the picture of any one storm."
         )
     else:
         event, level_m = result.example_flood
-        table, losses = damage.table(), pd.DataFrame({"damage": damage.building_damages(level_m)})
+        table, lost = damage.table(), damage.building_damages(level_m)
+        rows = _costliest(lost)
+        losses = pd.DataFrame({"damage": lost[rows]})
         depths, nowhere = {"Peak depth": level_m - model.map_bed_m}, np.zeros(level_m.shape, bool)
         scenarios = [Scenario(name="Today", depth_m=depths, water=nowhere, buildings=losses)]
-        cost = money_text(losses["damage"].sum(), result.currency)
+        cost = money_text(lost.sum(), result.currency)
         caption = f"This is the simulated flood nearest the 100-year damage: event {event}, {cost}."
 
-    web = WebMap(model.map_grid, np.asarray(model.map_bed_m, float), scenarios[0].water, settings)
-    _add_landmarks(web, result)
-    table = table.filter(_IN_EVERY_SCENARIO)
+    built = np.delete(damage.cells[damage.assets.site], rows)
+    web = WebMap(
+        model.map_grid, np.asarray(model.map_bed_m, float), scenarios[0].water, settings, built
+    )
+    _add_landmarks(web, result, rows)
+    if len(rows) < len(table):
+        caption += f" Only the {len(rows):,} costliest buildings are drawn; grey marks the others."
+    table = table.iloc[rows].filter(_IN_EVERY_SCENARIO)
     if plan and plan.measures:
         for measure in plan.agenda.measures:
             if measure.lines:
                 lines = np.array(measure.lines, dtype=object)
                 web.add_lines("measure", lines, model.grid.crs, measure.name)
-        losers = plan.measure_buildings.query("worse_off").groupby("id")["measure"].agg(", ".join)
+        worse = plan.measure_buildings.query("worse_off")
+        losers = worse[worse["id"].isin(table["id"])].groupby("id")["measure"].agg(", ".join)
         table = table.assign(worse_with=table["id"].map(losers))
-    if len(table) > MOST_BUILDINGS:
-        caption += f" Only the {MOST_BUILDINGS:,} buildings with the most damage are on the map."
     web.add_scenarios(scenarios, table, damage.buildings.crs, _FIELDS, result.currency)
     return web, caption
 
 
-def building_levels(result: Result, depth_m: Mapping[int, Depths]) -> dict[str, Floats]:
-    """Columns of each building's water level by return period, NaN where its ground is dry."""
+def _costliest(amounts: Floats) -> Indices:
+    """The rows to draw. The costliest come last, and so lie on top."""
+    return np.argsort(amounts, kind="stable")[-MOST_BUILDINGS:]
+
+
+def building_levels(
+    result: Result, depth_m: Mapping[int, Depths], rows: Indices | slice = slice(None)
+) -> dict[str, Floats]:
+    """Columns of buildings' water levels by return period, NaN where their ground is dry."""
     assert result.model is not None
     assert result.damage is not None
     damage, columns = result.damage, {}
     for years, deep_m in depth_m.items():
         level_m = np.where(deep_m > 0, result.model.map_bed_m + deep_m, np.nan)
-        at_m = damage.site_levels(level_m)[damage.assets.site]
-        columns[f"level_{years}y_m"] = np.where(at_m > damage.assets.wet_above_m, at_m, np.nan)
+        at_m = damage.site_levels(level_m)[damage.assets.site[rows]]
+        columns[f"level_{years}y_m"] = np.where(
+            at_m > damage.assets.wet_above_m[rows], at_m, np.nan
+        )
     return columns
 
 
-def _scenarios(result: Result, plan: Plan, units: Units) -> Iterator[Scenario]:
+def _scenarios(result: Result, plan: Plan, rows: Indices, units: Units) -> Iterator[Scenario]:
     maps = plan.maps
     assert maps is not None
+
+    unmapped = dict.fromkeys(maps.depth_m, np.zeros(maps.water.shape, np.float32))
 
     def layers(depth_m: Mapping[int, Depths]) -> dict[str, Depths]:
         return {f"{years}-year": depth_m[years] for years in maps.depth_m}
 
+    def levels(depth_m: Mapping[int, Depths]) -> dict[str, Floats]:
+        return building_levels(result, {years: depth_m[years] for years in (10, 100)}, rows)
+
     def money(amount: float, short: bool = False) -> str:
         return money_text(amount, result.currency, short=short)
 
-    today = maps.buildings.drop(columns=list(_IN_EVERY_SCENARIO), errors="ignore")
+    today = maps.buildings.iloc[rows].drop(columns=list(_IN_EVERY_SCENARIO), errors="ignore")
     ends = zip(today["ead_overall_low"], today["ead_overall_high"], strict=True)
     spans = [f"{money(low, True)} to {money(high, True)}" if high else "" for low, high in ends]
     yield Scenario(
@@ -105,7 +128,7 @@ def _scenarios(result: Result, plan: Plan, units: Units) -> Iterator[Scenario]:
         caption=f"Today: {money(result.ead_overall or 0)} a year.",
         depth_m=layers(maps.depth_m),
         water=maps.water,
-        buildings=today.assign(range=spans, **building_levels(result, maps.depth_m)),
+        buildings=today.assign(range=spans, **levels(maps.depth_m)),
     )
     # Name, group, caption, and whether its floods differ from today's.
     others = [
@@ -126,20 +149,23 @@ def _scenarios(result: Result, plan: Plan, units: Units) -> Iterator[Scenario]:
         own_m = plan.scenario_depth_m.get(name)
         if own_m is None and floods_differ:
             caption += " Its depths were not mapped, so only the buildings are shown."
-            own_m = {years: np.zeros_like(deep_m) for years, deep_m in maps.depth_m.items()}
+            own_m = unmapped
         depth_m = own_m or maps.depth_m
-        eads = {"ead_overall": plan.scenario_buildings[name], "ead_today": today["ead_overall"]}
+        eads = {
+            "ead_overall": plan.scenario_buildings[name].to_numpy()[rows],
+            "ead_today": today["ead_overall"].to_numpy(),
+        }
         yield Scenario(
             name=name,
             group=group,
             caption=units.prose(caption),
             depth_m=layers(depth_m),
             water=maps.water,
-            buildings=pd.DataFrame(eads).assign(**building_levels(result, depth_m)),
+            buildings=pd.DataFrame(eads).assign(**levels(depth_m)),
         )
 
 
-def _add_landmarks(web: WebMap, result: Result) -> None:
+def _add_landmarks(web: WebMap, result: Result, rows: Indices) -> None:
     assert result.model is not None
     assert result.damage is not None
     placed, grid = result.damage.buildings, result.model.grid
@@ -148,9 +174,12 @@ def _add_landmarks(web: WebMap, result: Result) -> None:
     if (zones := placed.zones) is not None:
         web.add_lines("zone", zones.shapes, zones.crs)
         # A zone may be far larger than the town, so it is named among its own buildings.
-        points = reproject(shapely.points(placed.x, placed.y), placed.crs, zones.crs)
+        points = reproject(shapely.points(placed.x[rows], placed.y[rows]), placed.crs, zones.crs)
+        assert placed.zone_of is not None
+        members = pd.Series(points).groupby(placed.zone_of[rows]).indices
         for name, shape in zip(zones.names, zones.shapes, strict=True):
-            if (own := points[placed.zone_of == name]).size:
+            if name in members:
+                own = points[members[name]]
                 built = shapely.intersection(shapely.multipoints(own).convex_hull, shape)
                 spot = (own[0] if built.is_empty else built).representative_point()
                 web.add_label("zone", name, spot.x, spot.y, zones.crs)

@@ -74,11 +74,8 @@ def _ranked(
 
 
 def _sizes(events: EventSet, catalogue: pd.DataFrame) -> Iterator[tuple[tuple[str, str], Floats]]:
-    if (mean_m := events.shape.mean_sea_level_m) is not None:
-        parts = (
-            catalogue.get(name, events.shape.typical.get(name)) for name in ("surge_m", "tide_m")
-        )
-        yield ("Sea level", "m"), np.asarray(sum(parts, np.full(len(catalogue), mean_m)))
+    if (level_m := events.shape.peak_level_m(catalogue)) is not None:
+        yield ("Sea level", "m"), level_m
     for driver, label in _LABELS.items():
         if driver in catalogue:
             yield (label, DRIVERS[driver].unit), catalogue[driver].to_numpy(np.float64)

@@ -12,7 +12,7 @@ import shapely
 from affine import Affine
 from pyproj import CRS, Transformer
 
-from floodmark.arrays import Depths, Floats, Mask, Names
+from floodmark.arrays import Depths, Floats, Indices, Mask, Names
 from floodmark.formats.features import reproject
 from floodmark.formats.money import money_text
 from floodmark.model.grid import RasterGrid
@@ -22,8 +22,7 @@ from floodmark.report.page import chance_text
 from floodmark.report.units import Units
 from floodmark.study.report_settings import ReportSettings
 
-MOST_BUILDINGS = 30_000
-_MOST_PIXELS = 1600
+_MOST_PIXELS, _MOST_LINES = 1600, 30_000
 _DAMAGE_COLOURS = ("#ffffff", "#fee391", "#fdae4b", "#e6550d", "#7f1d0c")
 
 Fields = Mapping[str, tuple[str, str]]
@@ -49,8 +48,9 @@ class WebMap:
     """Collects layers. Positions are in metres east and south of the grid's north-west corner."""
 
     def __init__(
-        self, grid: RasterGrid, bed_m: Floats, water: Mask, settings: ReportSettings
+        self, grid: RasterGrid, bed_m: Floats, water: Mask, settings: ReportSettings, built: Indices
     ) -> None:
+        """`built` holds the cells to grey, for buildings that are not drawn one by one."""
         self._grid, self._units = grid, Units(settings.units == "feet")
         stride = math.ceil(max(grid.shape) / _MOST_PIXELS)
         self._thin = np.s_[::stride, ::stride]
@@ -59,11 +59,14 @@ class WebMap:
         self._to_page = Affine(metres, 0, -west * metres, 0, -metres, north * metres)
         pixel = self._to_page @ grid.transform @ Affine.scale(stride)
         steps_m = np.array([[pixel.b, -pixel.e], [pixel.a, -pixel.d]])
+        grey = np.zeros(bed_m[self._thin].shape, bool)
+        rows, columns = np.unravel_index(built, grid.shape)
+        grey[rows // stride, columns // stride] = True
         self.content: dict[str, Any] = {
             "size": [(east - west) * metres, (north - south) * metres],
             "pixel": [pixel.a, pixel.d, pixel.b, pixel.e, pixel.c, pixel.f],
             "feet": self._units.feet,
-            "terrain": relief_image(bed_m[self._thin], water[self._thin], steps_m),
+            "terrain": relief_image(bed_m[self._thin], water[self._thin], steps_m, grey),
             "basemap": basemap(settings, grid, self._to_page),
             "lines": [],
             "labels": [],
@@ -84,11 +87,13 @@ class WebMap:
         """Outlines of `kind` "zone", "road" or "measure". The last show only with their measure."""
         shapes = reproject(shapes, crs, self._grid.crs)
         shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+        if kind == "zone":  # A border drawn twice would fill the gaps between its dashes.
+            shapes = np.array([shapely.line_merge(shapely.union_all(shapes))])
         tolerance = abs(self._grid.transform.determinant) ** 0.5 / 20
         inside = shapely.clip_by_rect(shapely.simplify(shapes, tolerance), *self._grid.bounds)
         paths = [
             moved(self._to_page, *shapely.get_coordinates(line).T).T.round().tolist()
-            for line in shapely.get_parts(inside)[:MOST_BUILDINGS]
+            for line in shapely.get_parts(inside)[:_MOST_LINES]
         ]
         self.content["lines"].append({"kind": kind, "measure": measure, "paths": paths})
 
@@ -107,14 +112,12 @@ class WebMap:
         """Each scenario's layers, and the `buildings`, which the first of `fields` colours."""
         colour_by = next(column for column in fields if column in scenarios[0].buildings)
         amounts = np.array([scenario.buildings[colour_by] for scenario in scenarios])
-        # The costliest come last, and so are drawn on top.
-        shown = np.argsort(amounts.max(axis=0), kind="stable")[-MOST_BUILDINGS:]
         steps = _round_steps(amounts[0] if amounts[0].any() else amounts)
         colours = [_DAMAGE_COLOURS[0], *_DAMAGE_COLOURS[len(_DAMAGE_COLOURS) - len(steps) :]]
 
         def listed(table: pd.DataFrame) -> list[dict[str, Any]]:
             return [
-                {"label": label, "values": self._words(table[column].iloc[shown], kind, currency)}
+                {"label": label, "values": self._words(table[column], kind, currency)}
                 for column, (label, kind) in fields.items()
                 if column in table
             ]
@@ -125,11 +128,11 @@ class WebMap:
             address = water_image(depth_m[self._thin], water[self._thin], self._units)
             return images.setdefault(address, len(images))
 
-        x, y = self._place(buildings["x"].to_numpy()[shown], buildings["y"].to_numpy()[shown], crs)
+        x, y = self._place(buildings["x"].to_numpy(), buildings["y"].to_numpy(), crs)
         self.content["buildings"] = {
             "x": x,
             "y": y,
-            "ids": buildings["id"].iloc[shown].astype(str).tolist(),
+            "ids": buildings["id"].astype(str).tolist(),
             "fields": listed(buildings),
             "colours": colours,
         }
@@ -140,7 +143,7 @@ class WebMap:
                 "group": scenario.group,
                 "caption": scenario.caption,
                 "layers": [layer(depth_m, scenario.water) for depth_m in scenario.depth_m.values()],
-                "step": np.digitize(amount[shown], steps).tolist(),
+                "step": np.digitize(amount, steps).tolist(),
                 "fields": listed(scenario.buildings),
             }
             for scenario, amount in zip(scenarios, amounts, strict=True)

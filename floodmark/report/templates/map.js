@@ -4,6 +4,7 @@ const data = JSON.parse(byId("map-data").textContent);
 const canvas = byId("map");
 const { buildings } = data;
 const INK = "#1c2b36";
+const CROWD = 5000;
 const FONT = "system-ui, sans-serif";
 // Strokes of colour, width and dashes, one over another.
 const LINES = {
@@ -21,6 +22,7 @@ const terrain = picture(data.terrain);
 const images = data.images.map(picture);
 const left = (x, at = view) => (x - at.x) * at.scale + at.width / 2;
 const top = (y, at = view) => (y - at.y) * at.scale + at.height / 2;
+const inView = (x, y, at, margin) => x > -margin && y > -margin && x < at.width + margin && y < at.height + margin;
 const range = (values) => values.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);
 
 function framing(what, width, height) {
@@ -88,15 +90,17 @@ function drawBuildings(pen, at, { scenario, picked, found }) {
     pen.arc(left(buildings.x[i], at), top(buildings.y[i], at), size, 0, 2 * Math.PI);
   };
   Object.assign(pen, { strokeStyle: `${INK}aa`, lineWidth: 0.6 });
-  buildings.x.forEach((x, i) => {
-    if (left(x, at) < -9 || left(x, at) > at.width + 9) return;
-    circle(i, scenario.step[i] ? radius : 0.55 * radius);
+  const seen = (i) => inView(left(buildings.x[i], at), top(buildings.y[i], at), at, 9);
+  const visible = everyBuilding.filter(seen);
+  // In a crowd, outlined circles would be slow and would hide the floods.
+  const side = visible.length > CROWD ? Math.max(1.2, radius * Math.sqrt(CROWD / visible.length)) : 0;
+  for (const i of visible) {
     pen.fillStyle = buildings.colours[scenario.step[i]];
-    pen.fill();
-    pen.stroke();
-  });
+    if (side) pen.fillRect(left(buildings.x[i], at) - side / 2, top(buildings.y[i], at) - side / 2, side, side);
+    else circle(i, scenario.step[i] ? radius : 0.55 * radius), pen.fill(), pen.stroke();
+  }
   Object.assign(pen, { strokeStyle: "#000", lineWidth: 1.3 });
-  for (const i of found) circle(i, radius + 1.5), pen.stroke();
+  for (const i of found.filter(seen).slice(0, CROWD)) circle(i, radius + 1.5), pen.stroke();
   if (picked < 0) return;
   circle(picked, radius + 4);
   for (const [strokeStyle, lineWidth] of [["#fff", 5], ["#000", 2]]) Object.assign(pen, { strokeStyle, lineWidth }).stroke();
@@ -106,6 +110,7 @@ function drawLabels(pen, at) {
   const taken = [];
   Object.assign(pen, { strokeStyle: "#ffffffe6", lineWidth: 4, lineJoin: "round", fillStyle: INK, textBaseline: "middle" });
   for (const { kind, name, at: [east, south] } of data.labels) {
+    if (!inView(left(east, at), top(south, at), at, 100)) continue;
     const words = name.length > 32 ? `${name.slice(0, 31)}…` : name;
     const text = kind === "gauge" ? `▲ ${words}` : words;
     pen.font = kind === "gauge" ? `italic 11px ${FONT}` : `600 13px ${FONT}`;

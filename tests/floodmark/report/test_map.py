@@ -16,6 +16,7 @@ from floodmark.formats.money import money_text
 from floodmark.model.grid import RasterGrid
 from floodmark.report.basemap import basemap
 from floodmark.report.map_images import relief
+from floodmark.report.study_map import study_map
 from floodmark.study.report_settings import ReportSettings
 
 
@@ -217,3 +218,15 @@ def test_relief_is_lit_from_the_north_west(south_up):
     light = relief(hill_m, np.zeros(hill_m.shape, bool), steps_m).sum(axis=2)[order]
     assert light[5, 5] > light[5, 15] > light[15, 15]
     assert light[5, 15] == pytest.approx(light[15, 5])
+
+
+def test_of_too_many_buildings_the_costliest_keep_their_own_figures(planned, monkeypatch):
+    monkeypatch.setattr("floodmark.report.study_map.MOST_BUILDINGS", 5)
+    found = planned[1]
+    web, caption = study_map(found, found.plan, ReportSettings())
+    eads = found.plan.scenario_buildings.set_index(found.plan.maps.buildings["id"])
+    ids = web.content["buildings"]["ids"]
+    assert ids[::-1] == eads.max(axis=1).nlargest(5).index.tolist()
+    assert "Only the 5 costliest" in caption
+    later = web.content["scenarios"][1]
+    assert later["fields"][0]["values"] == [money_text(x, "EUR") for x in eads[later["name"]][ids]]
