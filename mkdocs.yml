@@ -10,6 +10,7 @@ nav:
   - Start:
       - Overview: index.md
       - tutorial.md
+      - init.md
       - concepts.md
       - glossary.md
   - Guide:

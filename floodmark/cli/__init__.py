@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from floodmark._version import __version__
-from floodmark.cli import basin, compare, damage, events, forecast, simulate, spatial, study
+from floodmark.cli import basin, compare, damage, events, forecast, init, simulate, spatial, study
 from floodmark.errors import FloodmarkError
 
 __all__ = ["main"]
@@ -20,6 +20,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 _app.command()(study.demo)
+_app.command()(init.init)
 _app.command()(study.check)
 _app.command()(study.run)
 _app.command()(study.ask)
@@ -34,6 +35,7 @@ _app.command()(basin.surface)
 _app.command()(compare.compare)
 _app.command()(forecast.forecast)
 _app.command()(forecast.score)
+_app.command()(init.services)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""Public data for a place. Nothing else in floodmark asks these services for anything."""

@@ -1,0 +1,1 @@
+from tests.floodmark.download.conftest import serve, waits  # noqa: F401
