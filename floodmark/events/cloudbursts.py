@@ -13,11 +13,14 @@ from floodmark.events.settings import CloudburstSettings, EventSettings
 from floodmark.records.reading import read_records
 from floodmark.records.record import Record
 from floodmark.records.settings import RecordsSettings
+from floodmark.stats.bootstrap import YearCounts
+from floodmark.stats.tail_average import TailFit
+from floodmark.stats.tails import MIN_PEAKS
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _DONORS, _ALIKE = 40, 200
 _FEWEST_YEARS = 2
-_HEAVY_PER_YEAR = 10
+_HEAVY_PER_YEAR, _TAIL_PER_YEAR = 10, 3
 _SPREAD = 1.5
 
 
@@ -46,9 +49,10 @@ def with_intensity(
     return rain, drivers, gauge
 
 
-def _heavy_storms(rain: RainHazard) -> np.ndarray:
-    """The moments of the ten wettest storms a year."""
-    return np.argsort(-rain.depth_mm, kind="stable")[: int(_HEAVY_PER_YEAR * rain.record.years)]
+def _heavy_storms(rain: RainHazard, per_year: float = _HEAVY_PER_YEAR) -> np.ndarray:
+    """The moments of the wettest storms."""
+    count = max(int(per_year * rain.record.years), _DONORS)
+    return np.argsort(-rain.depth_mm, kind="stable")[:count]
 
 
 def _intensity_varies(rain: RainHazard) -> bool:
@@ -60,11 +64,47 @@ def _intensity_varies(rain: RainHazard) -> bool:
 
 def peak_exponent(rain: RainHazard) -> float:
     """b of peak ∝ total^b among heavy storms. Deeper storms are longer, so it is below one."""
-    heavy = _heavy_storms(rain)
+    heavy = _heavy_storms(rain, _TAIL_PER_YEAR)
     if len(np.unique(rain.depth_mm[heavy])) < 3:
         return 1.0
     slope = np.polyfit(np.log(rain.depth_mm[heavy]), np.log(rain.peak_mm_h[heavy]), 1)[0]
     return float(np.clip(slope, 0, 1))
+
+
+class PeakTail:
+    """The tail of the wettest hour by itself, to which a catalogue's rare peaks are held.
+
+    A ratio drawn beside a total gives the right order of storms, but too long a tail of peaks.
+    """
+
+    def __init__(self, hours: np.ndarray, peaks_mm_h: np.ndarray, years: float) -> None:
+        """From the record's independent peaks, at these `hours`."""
+        falling = np.sort(peaks_mm_h)[::-1]
+        rank = min(max(int(_TAIL_PER_YEAR * years), 2 * MIN_PEAKS), len(falling) - 1)
+        above = peaks_mm_h > falling[rank]
+        self._hours, self._fit = hours[above], TailFit(peaks_mm_h[above], falling[rank], years)
+
+    def held(
+        self,
+        events: pd.DataFrame,
+        rates: np.ndarray,
+        years: YearCounts,
+        refit: tuple[np.random.Generator, bool] | None,
+    ) -> pd.DataFrame:
+        """`events` with each rare peak moved to the tail's level of the same rarity.
+
+        `refit` is a bootstrap's generator and `same_tails`, where `years` are its draw.
+        """
+        peaks = self._fit.peaks[years.rows(self._hours)]
+        if len(np.unique(peaks)) < MIN_PEAKS:
+            return events
+        tail = self._fit.resampled(peaks, *refit) if refit else self._fit.tail
+        peak_mm_h = events["rain_mm_h"].to_numpy().copy()
+        order = np.argsort(-peak_mm_h, kind="stable")
+        rare = order[peak_mm_h[order] > tail.threshold]
+        chance = (rates[rare].cumsum() - rates[rare] / 2) / rates[rare].sum()
+        peak_mm_h[rare] = tail.quantile(1 - chance)
+        return events.assign(rain_mm_h=np.minimum(peak_mm_h, events["rain_mm"]))
 
 
 def _with_drawn_peaks(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.events.closure import Closure
-from floodmark.events.cloudbursts import peak_exponent
+from floodmark.events.cloudbursts import PeakTail, peak_exponent
 from floodmark.events.compound import CompoundModel
 from floodmark.events.cyclones import Cyclones
 from floodmark.events.extremes import find_extremes
@@ -26,7 +26,7 @@ from floodmark.events.settings import EventSettings
 from floodmark.events.storm_table import StormTable, tabulate
 from floodmark.records.record import HOURS_PER_YEAR
 from floodmark.stats.bootstrap import YearCounts
-from floodmark.stats.declustering import distance_to_nearest
+from floodmark.stats.declustering import decluster, distance_to_nearest
 from floodmark.stats.joint import Stratum, mixed_sample
 from floodmark.stats.tails import Tail
 
@@ -78,6 +78,11 @@ class CompleteModel(CompoundModel):
         rain = next((hazard for hazard in hazards if isinstance(hazard, RainHazard)), None)
         bursts = rain and {"rain_mm", "rain_mm_h"} <= set(drivers)
         self._exponent = peak_exponent(rain) if rain and bursts else None
+        self._peak_tail = None
+        if bursts:
+            times, peaks_mm_h = table.rows[["hour", "rain_mm_h"]].to_numpy().T
+            apart = decluster(times, peaks_mm_h, settings.separation_h)
+            self._peak_tail = PeakTail(times[apart], peaks_mm_h[apart], years)
         self._set_values(self._to_fit(events[self.drivers]), self._lead)
         self._importance = self._closure.per_year(events) ** -0.5
         sea = next((hazard for hazard in hazards if isinstance(hazard, SurgeHazard)), None)
@@ -98,7 +103,8 @@ class CompleteModel(CompoundModel):
         populations = self.populations
         years = self.history.year_counts.resampled(random, populations.usable, self._block_years)
         labels, tails = populations.resampled(years, random, same_tails)
-        return self._draw(RESAMPLE_EVENTS, seed, self._fit(years, labels, tails, self.kinds), years)
+        kinds = self._fit(years, labels, tails, self.kinds)
+        return self._draw(RESAMPLE_EVENTS, seed, kinds, years, (random, same_tails))
 
     def independent(self, seed: int) -> Sample | None:
         """Each hazard meets the others of the same date in another year."""
@@ -156,6 +162,7 @@ class CompleteModel(CompoundModel):
         seed: int,
         kinds: list[Stratum] | None = None,
         years: YearCounts | None = None,
+        refit: tuple[np.random.Generator, bool] | None = None,
     ) -> Sample:
         years, events = years or self.history.year_counts, self.history.events
         rates = years.times_of(events["hour"].to_numpy()) * (HOURS_PER_YEAR / years.hours)
@@ -166,6 +173,8 @@ class CompleteModel(CompoundModel):
         drawn = self.history.finished(self._from_fit(values))
         drawn = drawn.fillna(events[self.drivers].median())
         rates = self._closure.raked(drawn, rates, years)
+        if self._peak_tail:
+            drawn = self._peak_tail.held(drawn, rates, years, refit)
         return drawn, rates / rates.sum(), float(rates.sum())
 
     def _to_fit(self, events: pd.DataFrame) -> np.ndarray:

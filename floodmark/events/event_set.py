@@ -1,7 +1,7 @@
 """A catalogue of plausible storms, with where it came from and how each becomes forcing."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from floodmark.errors import InputError, listing
 from floodmark.events.drivers import DRIVERS, size_drivers
 from floodmark.events.evidence import Evidence
 from floodmark.events.forcing import Storm, StormShape
 from floodmark.events.model import EventModel, Sample
+from floodmark.events.record_interval import record_bounds
 from floodmark.formats.datums import check_datum
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.formats.series import SEA_LEVEL
@@ -134,6 +136,29 @@ class EventSet:
         yield from filter(
             None, (self.model.resample(random, seed, same_tails) for _ in range(count))
         )
+
+    def ead(self, damage: Callable[[pd.DataFrame], ArrayLike]) -> float:
+        """The EAD of a plain function, `damage`, that gives the loss of each row of a catalogue."""
+        return _ead(damage, (self.catalogue, self.weights, self.events_per_year))
+
+    def ead_record_interval(
+        self, damage: Callable[[pd.DataFrame], ArrayLike], *, resamples: int = 100, seed: int = 0
+    ) -> tuple[float, float] | None:
+        """The 90% interval that the record's length leaves on `ead`, as a study reports it.
+
+        Args:
+            damage: As for `ead`.
+            resamples: How many times the record's years are drawn.
+            seed: Draws them.
+
+        Returns:
+            The bounds; None for a user's own catalogue, which has no record.
+        """
+        central = np.array(self.ead(damage))
+        bounds = record_bounds(
+            self.resamples, lambda sample: np.array(_ead(damage, sample)), central, resamples, seed
+        )
+        return None if bounds is None else (float(bounds[0]), float(bounds[1]))
 
     def independent(self, *, seed: int = 0) -> Sample | None:
         """The (catalogue, weights, events per year) if the hazards shared only their seasons.
@@ -258,3 +283,8 @@ class EventSet:
         write_csv(observed, self.observed.assign(time=times))
         write_csv(catalogue, self.table())
         write_json(summary, self.summary())
+
+
+def _ead(damage: Callable[[pd.DataFrame], ArrayLike], sample: Sample) -> float:
+    catalogue, weights, events_per_year = sample
+    return float(events_per_year * (weights @ np.asarray(damage(catalogue), dtype=float)))

@@ -48,10 +48,9 @@ class History:
         """Add each event's trigger, and give a hazard that it lacks no duration and no lag."""
         events = events.assign(trigger=self._trigger_names(events))
         for hazard in (extremes.hazard for extremes in self.extremes):
-            timings = events.columns.intersection(
-                [f"{hazard.name}_duration_h", f"{hazard.name}_lag_h"]
-            )
-            events.loc[events[hazard.driver] <= hazard.base, timings] = 0.0
+            for name in (f"{hazard.name}_duration_h", f"{hazard.name}_lag_h"):
+                if name in events:
+                    events[name] = events[name].mask(events[hazard.driver] <= hazard.base, 0.0)
         return events
 
     def _trigger_names(self, events: pd.DataFrame) -> list[str]:
@@ -63,7 +62,7 @@ class History:
             "+".join(name for bit, name in enumerate(names) if code >> bit & 1) or "none"
             for code in range(1 << len(names))
         ]
-        return [texts[code] for code in codes]
+        return np.array(texts, dtype=object)[codes].tolist()
 
 
 def find_history(hazards: Sequence[Hazard], settings: EventSettings, source: Path) -> History:

@@ -53,7 +53,14 @@ class Tail:
         return self._criterion(peaks, 2.0)
 
     def _criterion(self, peaks: np.ndarray, penalty: float) -> float:
-        density = _FAMILIES[self.family].logpdf(peaks, self.shape, self.threshold, self.scale)
+        # A bootstrap asks this thousands of times, and SciPy's checks cost more than the sum.
+        excess = (peaks - self.threshold) / self.scale
+        if self.family == "exponential":
+            density = -excess - np.log(self.scale)
+        elif self.family == "gpd" and self.shape and (self.shape * excess).min() > -1:
+            density = -(1 + 1 / self.shape) * np.log1p(self.shape * excess) - np.log(self.scale)
+        else:
+            density = _FAMILIES[self.family].logpdf(peaks, self.shape, self.threshold, self.scale)
         parameters = 1 if self.family == "exponential" else 2
         return float(parameters * penalty - 2 * density.sum())
 
@@ -92,8 +99,8 @@ def _fit_gpd(excess: np.ndarray) -> tuple[float, float]:
 
     def profile(stretch: float) -> tuple[float, float, float]:
         ratio = np.expm1(stretch or 1e-9) / top
-        mean_log = np.log1p(ratio * excess).mean()
-        shape = np.clip(mean_log, -MAX_SHAPE, MAX_SHAPE)
+        mean_log = np.log1p(ratio * excess).sum() / len(excess)
+        shape = min(max(mean_log, -MAX_SHAPE), MAX_SHAPE)
         return np.log(shape / ratio) + (1 + 1 / shape) * mean_log, shape, shape / ratio
 
     return profile(_least(lambda stretch: profile(stretch)[0], np.linspace(-9, 12, 15)))[1:]

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import stats
 _ONE_PARAMETER = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _TWO_PARAMETERS = ("student", "bb1", "bb6", "bb7", "bb8")
 _INDEPENDENT_BELOW_TAU = 0.05
+
+_KEPT_POINTS = 2048
 
 
 def scaled_ranks(values: ArrayLike, *, seed: int = 0) -> np.ndarray:
@@ -26,6 +29,18 @@ def scaled_ranks(values: ArrayLike, *, seed: int = 0) -> np.ndarray:
 
 def sobol(count: int, dimensions: int, seed: int) -> np.ndarray:
     """Scrambled Sobol points inside the unit cube."""
+    if count <= _KEPT_POINTS:
+        return _first_points(dimensions, seed)[:count].copy()
+    return _scrambled(count, dimensions, seed)
+
+
+@lru_cache(maxsize=64)
+def _first_points(dimensions: int, seed: int) -> np.ndarray:
+    """Every resample of a record asks for the start of the same sequences."""
+    return _scrambled(_KEPT_POINTS, dimensions, seed)
+
+
+def _scrambled(count: int, dimensions: int, seed: int) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):  # Any count is fine, not only powers of two.
         points = stats.qmc.Sobol(dimensions, seed=seed).random(count)
     return points.clip(1e-10, 1 - 1e-10)

@@ -1,13 +1,14 @@
 """From what was learnt to EADs and risk curves, each with its two kinds of uncertainty."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from floodmark.arrays import Floats
 from floodmark.events import EventSet
+from floodmark.events.model import Sample
+from floodmark.events.record_interval import record_bounds
 from floodmark.periods import RETURN_PERIODS_YEARS
 from floodmark.progress import progress
 from floodmark.risk import RiskCurve
@@ -108,24 +109,24 @@ def _draws(learned: Learned, seed: int) -> Iterator[Floats]:
 def _record_bounds(
     learned: Learned, events: EventSet, central: Floats, resamples: int, seed: int, quiet: bool
 ) -> tuple[Floats | None, tuple[str, ...], tuple[Resample, ...]]:
-    """Push other histories that the record might have had through the surrogate.
-
-    Tails of free shape can lie wholly to one side of the family that gave the estimate. So that
-    family is resampled too, and the bounds hold the intervals of both.
-    """
-    samples, unseen, kept = [], [], []
-    same = events.resamples(resamples // 2, seed=seed, same_tails=True)
+    """Push other histories that the record might have had through the surrogate."""
+    unseen, kept = [], []
     with progress("Resampling the record", quiet=quiet) as advance:
-        for catalogue, weights, rate in chain(events.resamples(resamples, seed=seed), same):
+
+        def figures(sample: Sample) -> Floats:
+            catalogue, weights, rate = sample
             points = catalogue[list(events.drivers)].to_numpy()
             damages = learned.predict(points)
             parts = weights * damages[:, 0]
             unseen.append(parts[learned.outside(points)].sum() / parts.sum() if parts.any() else 0)
-            samples.append(_figures(damages, weights, rate))
-            if len(samples) % -(-resamples // _MOST_KEPT) == 0:
-                kept.append(Resample(points.astype(np.float32), weights * rate, samples[-1]))
-            advance(len(samples), resamples + resamples // 2, "")
-    if not samples:
+            found = _figures(damages, weights, rate)
+            if len(unseen) % -(-resamples // _MOST_KEPT) == 0:
+                kept.append(Resample(points.astype(np.float32), weights * rate, found))
+            advance(len(unseen), resamples + resamples // 2, "")
+            return found
+
+        bounds = record_bounds(events.resamples, figures, central, resamples, seed)
+    if bounds is None:
         return None, (), ()
     # The upper bound comes from the worst histories, so those are the ones to judge by.
     share = np.quantile(unseen[:resamples], _BOUNDS[1])
@@ -134,6 +135,4 @@ def _record_bounds(
         f"in one resampled history out of twenty, such events give {share:.0%} or more of the EAD. "
         "Its upper bound is therefore an extrapolation."
     )
-    bounds = [_around(central, part) for part in (samples[:resamples], samples[resamples:]) if part]
-    both = np.array([np.min(bounds, axis=0)[0], np.max(bounds, axis=0)[1]])
-    return both, (note,) if share > _NOTEWORTHY_SHARE else (), tuple(kept)
+    return bounds, (note,) if share > _NOTEWORTHY_SHARE else (), tuple(kept)
