@@ -111,10 +111,21 @@ def compare(events: EventSet, days: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["damage", "rise_m", "times_a_year", "ratio", "error_90"])
 
 
+def bracket(events: EventSet, days: pd.DataFrame) -> pd.DataFrame:
+    """`compare` with a day's level meeting that day's rain, and that of the days beside it.
+
+    A catalogue agrees if it is within 10%, or the sum's own error, of the span between the two.
+    """
+    same, wide = (compare(events, paired(days, reach_days)) for reach_days in (0, 1))
+    enough = same["ratio"] > 1 - same["error_90"].clip(0.1)
+    not_too_much = wide["ratio"] < 1 + wide["error_90"].clip(0.1)
+    return same.assign(ratio_three_days=wide["ratio"], agrees=enough & not_too_much)
+
+
 if __name__ == "__main__":
     for place in sys.argv[1:] or PLACES:
         with tempfile.TemporaryDirectory() as scratch:
             found = read_place(place, Path(scratch))
-        table = compare(found, days_of(place, found.mean_sea_level_m))
+        table = bracket(found, days_of(place, found.mean_sea_level_m))
         print(place, f"{found.events_per_year:.1f} events a year")
-        print(table.pivot(index=["damage", "rise_m"], columns="times_a_year").round(2), flush=True)
+        print(table.round(2).to_string(index=False), flush=True)

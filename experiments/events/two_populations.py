@@ -111,7 +111,7 @@ def trial(folder: Path, seed: int) -> dict[str, float]:
     def loss(catalogue: pd.DataFrame) -> np.ndarray:
         return damage(events.shape.peak_level_m(catalogue), catalogue["rain_mm"].to_numpy())
 
-    low, high = events.ead_record_interval(loss)
+    low, high = events.ead_record_interval(loss, resamples=50)
     return {"low": low / truth, "ead": events.ead(loss) / truth, "high": high / truth}
 
 

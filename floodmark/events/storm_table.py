@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from floodmark.events.hazards import Hazard
+from floodmark.events.hazards import Hazard, RainHazard
 from floodmark.events.settings import EventSettings
 from floodmark.records.record import HOURS_PER_YEAR
 from floodmark.stats.declustering import decluster, distance_to_nearest
 
 _DAY_OF_TIDES_H = 12.5
-_STORMY_PER_YEAR = 2
+_WET_MARGIN_H = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,30 +39,34 @@ class _Track:
     hour: np.ndarray
     is_peak: np.ndarray
 
-    def rain_reach_h(self, peaks: np.ndarray, window_h: float, years: float) -> np.ndarray:
-        """How far from each peak its rain may fall.
+    def beside(self, hours: np.ndarray, window_h: float, falling: bool) -> np.ndarray:
+        """Places of the worst moment near each of `hours`; for the sea, within that day.
 
-        A large surge shares a weather system with the rain of the days around it. An ordinary
-        spring tide does not, and meets only the rain of its own day.
+        With `falling`, rain counts only if it fell about then.
         """
-        if self.hazard.name != "surge":
-            return np.full(len(peaks), window_h)
-        ranks = (-self.hazard.size[self.moments[peaks]]).argsort(kind="stable").argsort()
-        return np.where(ranks < _STORMY_PER_YEAR * years, window_h, min(_DAY_OF_TIDES_H, window_h))
-
-    def beside(self, hours: np.ndarray, window_h: float, rain_reach_h: np.ndarray) -> np.ndarray:
-        """Places of the worst moment near each of `hours`; for the sea, within that day."""
-        reach_h = {"surge": _DAY_OF_TIDES_H, "rain": rain_reach_h}.get(self.hazard.name, window_h)
+        reach_h = _DAY_OF_TIDES_H if self.hazard.name == "surge" else window_h
         severity = self.hazard.severity[self.moments]
-        firsts, ends = np.searchsorted(
-            self.hour, [hours - reach_h, hours + reach_h + 1e-6]
-        ).tolist()
-        # In a short gap, a level or a flow is the next one read; rain that is not near is none.
-        last = -1 if self.hazard.name == "rain" else len(severity) - 1
-        spans = zip(firsts, ends, strict=True)
-        return np.array(
-            [i + severity[i:j].argmax() if j > i else min(i, last) for i, j in spans], dtype=int
-        )
+        firsts, ends = np.searchsorted(self.hour, [hours - reach_h, hours + reach_h + 1e-6])
+        if self.hazard.name != "rain":
+            # In a short gap, a level or a flow is the next one read.
+            spans, last = zip(firsts.tolist(), ends.tolist(), strict=True), len(severity) - 1
+            return np.array(
+                [i + severity[i:j].argmax() if j > i else min(i, last) for i, j in spans], dtype=int
+            )
+        near = firsts[:, None] + np.arange(max((ends - firsts).max(initial=0), 1))
+        counts, near = near < ends[:, None], near.clip(max=len(severity) - 1)
+        if falling:
+            starts_h, ends_h = self.wet_spans_h(window_h)
+            counts &= (starts_h[near] <= hours[:, None]) & (hours[:, None] <= ends_h[near])
+        worst = np.where(counts, severity[near], -np.inf).argmax(axis=1)
+        return np.where(counts.any(axis=1), near[np.arange(len(near)), worst], -1)
+
+    def wet_spans_h(self, window_h: float) -> np.ndarray:
+        """(2, storms): when each rain storm's water is on the ground, and at least its day."""
+        assert isinstance(rain := self.hazard, RainHazard)
+        edges_h = rain.record.first_hour + rain.spans[self.moments].T - rain.hour[self.moments]
+        reach_h = np.clip(np.abs(edges_h) + _WET_MARGIN_H, min(_DAY_OF_TIDES_H, window_h), window_h)
+        return self.hour + reach_h * [[-1], [1]]
 
 
 def tabulate(
@@ -78,18 +82,19 @@ def tabulate(
         _track(hazard, hours, separation_h, index * shift_years, "tide_m" in drivers)
         for index, hazard in enumerate(hazards)
     ]
-    times, reaches_h = np.empty(0), np.empty(0)
-    places = np.empty((0, len(hazards)), int)
+    times, places = np.empty(0), np.empty((0, len(hazards)), int)
     for index, track in enumerate(tracks):
-        own = np.flatnonzero(track.is_peak | (track.hazard.name == "rain"))
-        for reach_h in np.unique(reaches_h) if track.hazard.name == "rain" else [window_h]:
-            holders_h = times[reaches_h == reach_h] if track.hazard.name == "rain" else times
-            own = own[distance_to_nearest(track.hour[own], holders_h) > reach_h]
-        own_h = track.rain_reach_h(own, window_h, len(hours) / HOURS_PER_YEAR)
+        own = np.flatnonzero(track.is_peak)
+        if track.hazard.name == "rain":
+            own = np.setdiff1d(np.arange(len(track.hour)), places[:, index])
+        else:
+            own = own[distance_to_nearest(track.hour[own], times) > window_h]
+        # Unless the lag is drawn, a storm's rain is simulated at high water. So it must have
+        # fallen then: the largest of three days would invent coincidences.
+        falling = track.hazard.name == "surge" and "rain_lag_h" not in drivers
         found = np.column_stack(
-            [other.beside(track.hour[own], window_h, own_h) for other in tracks]
+            [other.beside(track.hour[own], window_h, falling) for other in tracks]
         )
-        reaches_h = np.append(reaches_h, own_h)
         found[:, index] = own
         times, places = np.append(times, track.hour[own]), np.vstack([places, found])
     order = times.argsort(kind="stable")

@@ -30,8 +30,8 @@ def read_tracks(path: Path) -> pd.DataFrame:
     try:
         if head.startswith((b"\x89HDF", b"CDF")):
             fixes = _ibtracs_netcdf(path)
-        elif head.startswith(b"SID,SEASON,"):
-            fixes = _ibtracs_csv(path)
+        elif encoding := _ibtracs_encoding(head):
+            fixes = _ibtracs_csv(path, encoding)
         elif path.suffix.lower() not in (".xlsx", ".parquet") and _HURDAT_HEADER.match(
             text := read_text(path)
         ):
@@ -69,9 +69,18 @@ def _hurdat(path: Path, text: str) -> pd.DataFrame:
     return _frame(table[0], pd.to_datetime(table[1], format="%Y%m%d%H%M"), table[2], table[3])
 
 
-def _ibtracs_csv(path: Path) -> pd.DataFrame:
+def _ibtracs_encoding(head: bytes) -> str | None:
+    for encoding in ("utf-8-sig", "utf-16"):
+        if head.decode(encoding, "ignore").startswith("SID,SEASON,"):
+            return encoding
+    return None
+
+
+def _ibtracs_csv(path: Path, encoding: str) -> pd.DataFrame:
     # The whole archive has 170 columns and 700,000 rows, of which the first holds the units.
-    table = pd.read_csv(path, usecols=_IBTRACS_COLUMNS, dtype=str, keep_default_na=False)
+    table = pd.read_csv(
+        path, usecols=_IBTRACS_COLUMNS, dtype=str, encoding=encoding, keep_default_na=False
+    )
     table = table[table["SID"].str.strip() != ""]
     time = pd.to_datetime(table["ISO_TIME"], format="ISO8601")
     return _frame(table["SID"], time, table["LAT"].astype(float), table["LON"].astype(float))

@@ -124,6 +124,19 @@ def test_the_rate_and_return_depths_are_per_year(storms):
     assert not any("outside the record" in note for note in storms.notes)
 
 
+def test_by_default_every_storm_counts_whatever_the_threshold(rain_study):
+    for threshold_mm in (12, 24):
+        found = read_event_set(rain_study(f"threshold_mm = {threshold_mm}"))
+        assert found.events_per_year == pytest.approx(36.5, rel=0.02)
+        for limit_mm in (4, 16, 32):
+            ead = found.ead(lambda table, mm=limit_mm: (table["rain_1h_mm"] - mm).clip(0))
+            assert ead == pytest.approx(36.5 * 8 * np.exp(-limit_mm / 8), rel=0.07)
+    low, high = found.ead_record_interval(lambda table: table["rain_1h_mm"], resamples=10)
+    assert 0.85 * 292 < low < 292 < high < 1.15 * 292
+    wettest = found.observed.nlargest(1, "rain_mm").iloc[0]
+    assert found.recorded_storm(wettest["time"]).rain_mm_h.max() == wettest["rain_1h_mm"]
+
+
 def test_a_gap_does_not_lower_the_rate(rain_study, storms):
     half = read_event_set(rain_study("threshold_mm = 17", THRESHOLD, file="half.parquet"))
     assert half.events_per_year == pytest.approx(storms.events_per_year, rel=0.2)
