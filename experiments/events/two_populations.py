@@ -3,8 +3,8 @@
 python experiments/events/two_populations.py [WORLDS]
 
 Each world has its own rates, tails and dependence, 50 years of hourly sea level and daily rain,
-and a list of hurricane dates for the last 40 of them. Damage is a plain function of the peak level
-and the storm's rain, so the true EAD comes from a long run of the generator.
+and a list of hurricane dates, of which only the last 40 years are used. Damage is a plain function
+of the peak level and the storm's rain, so the true EAD comes from a long run of the generator.
 """
 
 import sys
@@ -93,11 +93,11 @@ def write_world(folder: Path, seed: int, years: int = YEARS) -> tuple[Population
     rain = pd.DataFrame({"date": time[::24].date, "rain_mm": rain_mm.round(1)})
     rain.to_csv(folder / "rain.csv", index=False)
     first = FIRST_YEAR + UNLISTED_YEARS
-    dates = ", ".join(f"{day:%F}" for day in time[np.sort(peaks[0])] if day.year >= first)
+    pd.DataFrame({"date": time[np.sort(peaks[0])].date}).to_csv(folder / "dates.csv", index=False)
     (folder / "study.toml").write_text(
         "[records]\nsea_level = {file = 'sea.parquet', quality_control = false}\n"
         "rain.file = 'rain.csv'\n"
-        f"[events]\ncount = 4000\n[events.cyclones]\ndates = [{dates}]\n"
+        "[events]\ncount = 4000\n[events.cyclones]\ndates = 'dates.csv'\n"
         f"years = [{first}, {FIRST_YEAR + years}]\n"
     )
     return kinds

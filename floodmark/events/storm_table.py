@@ -63,7 +63,8 @@ class _Track:
 
     def wet_spans_h(self, window_h: float) -> np.ndarray:
         """(2, storms): when each rain storm's water is on the ground, and at least its day."""
-        assert isinstance(rain := self.hazard, RainHazard)
+        rain = self.hazard
+        assert isinstance(rain, RainHazard)
         edges_h = rain.record.first_hour + rain.spans[self.moments].T - rain.hour[self.moments]
         reach_h = np.clip(np.abs(edges_h) + _WET_MARGIN_H, min(_DAY_OF_TIDES_H, window_h), window_h)
         return self.hour + reach_h * [[-1], [1]]

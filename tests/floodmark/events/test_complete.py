@@ -48,8 +48,10 @@ def events(study, weather):
     return read_event_set(study("", records=weather))
 
 
-def loss_of(events):
-    return lambda table: (events.shape.peak_level_m(table) + table["rain_mm"] / 250 - 1.2).clip(0)
+def loss_of(events, limit_m=1.2):
+    return lambda table: (events.shape.peak_level_m(table) + table["rain_mm"] / 250 - limit_m).clip(
+        0
+    )
 
 
 def test_the_ead_is_the_records_own_sum(events, days, direct):
@@ -71,7 +73,9 @@ def test_a_threshold_only_says_where_the_tail_starts(study, weather, events):
     keys += f"threshold_m = {0.7 * margins['surge_m']['threshold']}"
     other = read_event_set(study(keys, records=weather))
     assert other.events_per_year == pytest.approx(events.events_per_year, rel=0.02)
-    assert other.ead(loss_of(other)) == pytest.approx(events.ead(loss_of(events)), rel=0.1)
+    # Damage starts about four times a year, near both thresholds.
+    eads = [found.ead(loss_of(found, 1.05)) for found in (other, events)]
+    assert eads[0] == pytest.approx(eads[1], rel=0.1)
 
 
 def test_rare_losses_hardly_move_with_the_seed(events):

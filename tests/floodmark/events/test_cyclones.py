@@ -32,10 +32,13 @@ def test_years_that_the_list_does_not_cover_keep_their_cyclones(world):
     observed = world.events.observed
     unlisted = observed["time"].dt.year < world.script.FIRST_YEAR + world.script.UNLISTED_YEARS
     assert set(observed["cyclone_chance"][~unlisted]) == {0, 1}
-    shares = observed["cyclone_chance"].groupby(unlisted).mean()
-    assert shares[True] == pytest.approx(shares[False], rel=0.5)
-    guessed = observed[unlisted]
-    assert guessed["cyclone_chance"][guessed["time"].dt.month < 4].mean() < 0.3 * shares[True]
+    days = pd.to_datetime(pd.read_csv(world.events.files[-1])["date"], utc=True)
+    guessed = observed[unlisted].set_index(observed["time"][unlisted].dt.floor("D"))[
+        "cyclone_chance"
+    ]
+    were = guessed.index.isin(days)
+    assert guessed.sum() == pytest.approx(were.sum(), rel=0.5)
+    assert guessed[were].mean() > 10 * guessed[~were].mean()
     assert any("by their season and size" in note for note in world.events.notes)
 
 
