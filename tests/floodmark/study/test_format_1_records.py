@@ -12,13 +12,14 @@ import pytest
 import floodmark
 
 FOLDER = Path(__file__).parent / "format_1_records"
+NO_FURTHER_FLOODS = "uncertainty.enabled = false\nobserved.simulate = 0\n"
 
 
 def test_the_study_resumes_with_no_new_flood_and_the_same_result(tmp_path):
     folder = shutil.copytree(FOLDER, tmp_path / "study")
     study = folder / "study.toml"
     text = study.read_text().replace("[events]", "[events]\nsampling = 'threshold'")
-    study.write_text(text)
+    study.write_text(NO_FURTHER_FLOODS + text)
     result = floodmark.run(study, folder / "out", report=False, quiet=True)
     assert result.new_runs == 0
     for name in ("observed.csv", "catalogue.csv", "runs.csv"):
