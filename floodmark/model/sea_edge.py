@@ -22,7 +22,8 @@ def with_sea_checked(model: FloodModel) -> FloodModel:
     own = model.forcing
     if own.level_m is None or own.rain_m_s or own.discharge_m3_s:
         return model
-    if not (warning := dry_sea_edge(model, float(own.level_m.values.max()), "its highest level")):
+    highest_m = float(own.level_m.values.max())
+    if not (warning := dry_sea_edge(model.fine or model, highest_m, "its highest level")):
         return model
     return replace(model, notes=(*model.notes, warning), warnings=(*model.warnings, warning))
 

@@ -25,7 +25,7 @@ def cross_warnings(
     if damage:
         _require_one_datum(damage, model.datum or events.datum, source)
     own = (*model.warnings, *(damage.buildings.warnings if damage else ()))
-    return (*own, *_sea_warnings(events, model, damage))
+    return (*own, *_sea_warnings(events, model.fine or model, damage))
 
 
 def _sea_warnings(

@@ -31,10 +31,13 @@ def test_depths_for_heights(beach):
     assert "heights and not depths" in warnings_of(beach, -(beach.bed_m - 0.6))
 
 
+@pytest.mark.parametrize("tables", ["", "[subgrid]\nfactor = 2\n"])
 @pytest.mark.parametrize(
     ("sea_m", "message"), [(1.8, "ordinary high tide, 2.3"), (-1.7, "below the ground of every")]
 )
-def test_levels_on_another_datum(beach, sea_m, message):
+def test_levels_on_another_datum(beach, sea_m, message, tables):
+    with (beach.folder / "model.toml").open("a") as model:
+        model.write(tables)
     bed_m = np.where(beach.bed_m < 0, -5, beach.bed_m)
     assert message in warnings_of(beach, bed_m, sea_m=sea_m)
 
