@@ -1,4 +1,4 @@
-"""floodmark compare."""
+"""floodmark compare and floodmark benchmark."""
 
 from pathlib import Path
 from typing import Annotated
@@ -60,6 +60,20 @@ def compare(
     print_notes(found.notes)
     print(found.summary().round(2).to_string(float_format="{:g}".format))
     print(f"Medians over {seeds} seeds, at each stop. See {out / 'comparison.csv'} and the plots.")
+
+
+def benchmark(
+    out: Out,
+    cases: Annotated[
+        str, typer.Option(metavar="A,B", help="Names of cases, or tune, or report. [default: all]")
+    ] = "",
+    events: Annotated[int, typer.Option(help="Rows in each table.")] = 2000,
+) -> None:
+    """Simulate tables of known damages, for compare."""
+    from floodmark.compare import CASES, write_benchmark
+
+    for name, path in write_benchmark(out, _names(cases), events=events).items():
+        print(f"{path}: {len(CASES[name].drivers)} drivers, to {CASES[name].role} on")
 
 
 def _names(text: str) -> list[str]:
