@@ -1,6 +1,8 @@
 """Acquisition functions. Each is called as `protocols.Acquisition` describes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.protocols import Posterior
 from surrogate.tail import tail_level, tail_shares
 
-__all__ = ["ALC", "ALM", "MeanError", "TailError"]
+__all__ = ["ALC", "ALM", "BoTorchAcquisition", "MeanError", "TailError"]
 
 _NODES = 256
 _SHORTLIST = 250
@@ -71,6 +73,27 @@ class ALC:
         self, posterior: Posterior, catalogue: Catalogue, rows: Rows, rng: np.random.Generator
     ) -> Floats:
         return _variance_removed(posterior, catalogue, rows, rng, catalogue.weights, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class BoTorchAcquisition:
+    """Any BoTorch acquisition function, with any model. It scores a shortlist of the events.
+
+    `build` makes it from a model, whose drivers lie on the unit cube. If it needs `mc_points`,
+    `X_baseline` or `best_f`, it is given them. The default is the integrated posterior variance.
+    """
+
+    build: Callable[..., Any] | None = None
+
+    def __call__(
+        self, posterior: Posterior, catalogue: Catalogue, rows: Rows, rng: np.random.Generator
+    ) -> Floats:
+        from botorch.acquisition import qNegIntegratedPosteriorVariance
+
+        from surrogate.botorch.adapters import botorch_scores
+
+        build = self.build or qNegIntegratedPosteriorVariance
+        return botorch_scores(build, posterior, catalogue, rows, rng)
 
 
 def _variance_removed(

@@ -108,6 +108,14 @@ class Catalogue:
         picks = np.unique(np.minimum(picks, len(order) - 1))
         return order[picks], 1 / np.minimum(expected[picks], 1.0)
 
+    def by_weight(self, count: int, rng: np.random.Generator) -> Rows:
+        """`count` well-spread rows, drawn with `rng`, that are equally likely. Some may repeat."""
+        order = self._neighbours_together
+        picks = np.searchsorted(
+            np.cumsum(self.weights[order]), (np.arange(count) + rng.random()) / count
+        )
+        return order[np.minimum(picks, len(order) - 1)]
+
     @cached_property
     def _neighbours_together(self) -> Rows:
         from scipy.spatial import cKDTree

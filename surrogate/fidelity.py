@@ -26,16 +26,13 @@ class TwoFidelities(Loop):
         if not isinstance(options.method.model, GaussianProcess) or not options.method.acquisition:
             raise ValueError("Two fidelities need the model and an acquisition of method 'auto'.")
         super().__init__(options, runs)
-        self._model = options.method.model
         self._coarse_fits: dict[int, tuple[int, Calibrated]] = {}
 
     def fit(self, told: int, output: int) -> Posterior:
         if not self.runs.coarse[:told].any():
             return super().fit(told, output)
         rows, values = self.runs.first(told)
-        return self._coarse(told, output).corrected(
-            rows, values[:, output], self._model.engine, self.rng(told, output)
-        )
+        return self._coarse(told, output).corrected(rows, values[:, output], self.rng(told, output))
 
     def step_before(self, told: int) -> int:
         """Before the last fine run, so that a rule must outlive a look at the fine simulator."""
@@ -59,10 +56,10 @@ class TwoFidelities(Loop):
             )
 
     def _coarse(self, told: int, output: int) -> "Calibrated":
-        rows, values = self.runs.first(told, coarse=True)
+        rows, _ = self.runs.first(told, coarse=True)
         if self._coarse_fits.get(output, (0,))[0] != len(rows):
             rng = self.rng(len(rows), output, 0, 0)
-            fitted = self._model.fit(self.catalogue, rows, values[:, output].copy(), rng)
+            fitted = self.fit_one_fidelity(told, output, rng, coarse=True)
             self._coarse_fits[output] = len(rows), cast("Calibrated", fitted)
         return self._coarse_fits[output][1]
 

@@ -113,13 +113,23 @@ class Learner:
             if row not in self._runs.failed:
                 self._runs.pending[row] = flag
 
-    def tell(self, rows: ArrayLike, values: ArrayLike, *, coarse: ArrayLike | None = None) -> None:
+    def tell(
+        self,
+        rows: ArrayLike,
+        values: ArrayLike,
+        *,
+        coarse: ArrayLike | None = None,
+        margins: ArrayLike | None = None,
+    ) -> None:
         """Record finished runs, asked for or not.
 
         Args:
             rows: (runs,) indices into the candidates.
             values: (runs, outputs), all finite.
             coarse: Which were coarse runs. By default each is what it was asked for as, else fine.
+            margins: (runs, switches), for outputs that jump when something trips, such as a breach:
+                by how much each run passed the tripping point. It is negative if it fell short,
+                and minus infinity if by an unknown amount. Give them for every run, or for none.
         """
         checked, flags = self._new_runs(rows, coarse)
         if not len(checked):
@@ -132,7 +142,10 @@ class Learner:
             raise ValueError(f"Got {table.shape[1]} outputs; earlier runs had {runs.outputs}.")
         if watch is not None and not all(0 <= output < table.shape[1] for output in watch):
             raise ValueError(f"watch is {watch}, but there are {table.shape[1]} outputs.")
-        runs.add(checked, table, flags)
+        near = np.array([] if margins is None else margins, np.float64).reshape(len(checked), -1)
+        if not (near < np.inf).all() or (len(runs) and near.shape[1] != runs.margins.shape[1]):
+            raise ValueError("Give every run the same number of margins, none NaN or +infinity.")
+        runs.add(checked, table, flags, near)
 
     def fail(self, rows: ArrayLike, *, coarse: ArrayLike | None = None) -> None:
         """Record `rows` that gave no answer, never to be asked again. `coarse` is as for `tell`."""

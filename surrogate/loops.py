@@ -12,6 +12,7 @@ import numpy as np
 
 from surrogate.catalogue import Catalogue, Mask, Rows
 from surrogate.methods import Method
+from surrogate.models import GaussianProcess
 from surrogate.pending import GivenPending
 from surrogate.protocols import Posterior, StoppingRule
 from surrogate.runs import RunLedger
@@ -104,9 +105,16 @@ class Loop:
         return self._fits[told, output]
 
     def fit(self, told: int, output: int) -> Posterior:
-        rows, values = self.runs.first(told)
-        rng = self.rng(told, output)
-        return self.options.method.model.fit(self.catalogue, rows, values[:, output].copy(), rng)
+        return self.fit_one_fidelity(told, output, self.rng(told, output), coarse=False)
+
+    def fit_one_fidelity(
+        self, told: int, output: int, rng: np.random.Generator, *, coarse: bool
+    ) -> Posterior:
+        (rows, values), model = self.runs.first(told, coarse=coarse), self.options.method.model
+        margins = self.runs.margins[:told][self.runs.coarse[:told] == coarse]
+        if margins.size and isinstance(model, GaussianProcess):
+            return model.fit(self.catalogue, rows, values[:, output].copy(), rng, margins)
+        return model.fit(self.catalogue, rows, values[:, output].copy(), rng)
 
     def has_varied(self, told: int) -> bool:
         """Whether a watched output has taken two values. Until then there is nothing to model."""

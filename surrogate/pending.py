@@ -13,18 +13,18 @@ class GivenPending:
     """
 
     def __init__(self, base: Posterior) -> None:
-        self._base = base
+        self.base, self.pending = base, np.zeros(0, dtype=np.intp)
         self._everywhere = np.arange(len(base.mean))
         self._factors = np.zeros((len(base.mean), 0))
         self.mean, self.sd, self.predictor = base.mean, base.sd, base.predictor
 
     def expect(self, rows: Rows) -> None:
         """Expect runs at these rows: one step of a Cholesky factorisation for each new one."""
-        rows = rows[self.sd[rows] > 0]
+        self.pending, rows = rows, rows[self.sd[rows] > 0]
         if not len(rows):
             return
         variance = self.sd**2
-        for row, column in zip(rows, self._base.covariance(self._everywhere, rows).T, strict=True):
+        for row, column in zip(rows, self.base.covariance(self._everywhere, rows).T, strict=True):
             if variance[row] > 0:
                 factor = (column - self._factors @ self._factors[row]) / np.sqrt(variance[row])
                 self._factors = np.column_stack([self._factors, factor])
@@ -33,13 +33,13 @@ class GivenPending:
         self.sd = np.sqrt(variance)
 
     def covariance(self, rows: Rows, others: Rows) -> Floats:
-        covariance = self._base.covariance(rows, others)
+        covariance = self.base.covariance(rows, others)
         if self._factors.size:
             return covariance - self._factors[rows] @ self._factors[others].T
         return covariance
 
     def interval(self, level: float) -> tuple[float, float]:
-        return self._base.interval(level)
+        return self.base.interval(level)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._base.draws(count, rng)
+        return self.base.draws(count, rng)

@@ -49,8 +49,6 @@ def regress(points: ArrayLike, values: ArrayLike) -> Regression:
     centre, spread = table.mean(axis=0), table.std(axis=0)
     scaled = (table - centre) / np.where(spread > 0, spread, 1.0)
     exact, prior = np.zeros(len(runs)), Prior(noise=(np.log(3e-3), 2.5))
-    latents = tuple(
-        fit_plain(runs.standard, column, exact, prior, "compiled").latent for column in scaled.T
-    )
+    latents = tuple(fit_plain(runs.standard, column, exact, prior)[0] for column in scaled.T)
     residuals = spread * np.column_stack([latent.left_out() for latent in latents])
     return Regression(residuals, runs.points.shape[1], runs.to_standard, latents, centre, spread)

@@ -12,6 +12,7 @@ class RunLedger:
         self.events, self.coarse_cost = events, coarse_cost
         self.rows: Rows = np.zeros(0, dtype=np.intp)
         self.values: Floats = np.zeros((0, 0))
+        self.margins: Floats = np.zeros((0, 0))
         self.coarse: Mask = np.zeros(0, dtype=bool)
         self.pending: dict[int, bool] = {}
         self.failed: dict[int, bool] = {}
@@ -23,7 +24,8 @@ class RunLedger:
     def outputs(self) -> int:
         return self.values.shape[1]
 
-    def add(self, rows: Rows, values: Floats, coarse: Mask) -> None:
+    def add(self, rows: Rows, values: Floats, coarse: Mask, margins: Floats) -> None:
+        self.margins = np.vstack([self.margins, margins]) if len(self) else margins
         self.values = np.vstack([self.values, values]) if len(self) else values
         self.rows = np.concatenate([self.rows, rows])
         self.coarse = np.concatenate([self.coarse, coarse])

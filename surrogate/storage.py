@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from surrogate.catalogue import Floats, Mask, as_points
 from surrogate.protocols import Predictor
 
-_FORMAT = 1
+_FORMAT = 2
 # These names and their classes' fields are the format. Nothing else is ever built from a file.
 _KINDS = {
     "Surrogate": "storage",
@@ -29,6 +29,8 @@ _KINDS = {
     "Warp": "models.warped",
     "Latent": "models.latent",
     "Kernel": "models.kernel",
+    "Mechanisms": "models.mechanisms",
+    "Switched": "models.switched",
     "Partition": "models.partition",
     "Corrected": "models.corrected",
     "Ranked": "models.sample",
@@ -79,7 +81,7 @@ def load(path: str | PathLike[str]) -> Surrogate:
     try:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             outline = json.loads(arrays["outline"].tobytes())
-            if (version := outline["format"]) == _FORMAT:
+            if (version := outline["format"]) in range(1, _FORMAT + 1):
                 loaded = _decode(outline["surrogate"], arrays)
                 loaded.predict(loaded.bounds)  # parts that do not fit together fail here, not later
                 return loaded

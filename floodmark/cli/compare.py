@@ -17,7 +17,9 @@ def compare(
     methods: Annotated[
         str,
         typer.Option(
-            metavar="M,N", help="Of auto, treed-alm, gp-alm, mda-linear, grid, random, all."
+            metavar="M,N",
+            help="Of auto, treed-alm, gp-alm, botorch-ipv, forest, mda-linear, grid, random, all; "
+            "or your own, as in sklearn.svm:SVR or mine.py:METHOD.",
         ),
     ] = "auto,random",
     seeds: Annotated[int, typer.Option(help="How many times to replay each method.")] = 5,

@@ -8,15 +8,16 @@ from dataclasses import asdict, dataclass
 from itertools import product
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import surrogate
 from floodmark._version import __version__
 from floodmark.compare.damage_table import DamageTable, read_damage_table
+from floodmark.compare.methods import chosen_methods, identity
 from floodmark.compare.replay import ReplayOptions, Score, replay
-from floodmark.errors import InputError, suggestion
+from floodmark.errors import InputError
 from floodmark.formats.folder import private_folder, publishing, require_free
 from floodmark.formats.outputs import write_csv, write_json
 from floodmark.progress import progress
@@ -51,7 +52,7 @@ def compare(
     *,
     outputs: Sequence[str],
     out: str | PathLike[str],
-    methods: Sequence[str] | Mapping[str, surrogate.Method] = ("auto", "random"),
+    methods: Sequence[str] | Mapping[str, Any] = ("auto", "random"),
     seeds: int = 5,
     drivers: Sequence[str] | None = None,
     weights: str | None = None,
@@ -69,7 +70,8 @@ def compare(
         table: A row for each event, with its drivers and damages.
         outputs: The columns of damages. They share each method's runs.
         out: The folder for comparison.csv and the plots. Finished replays in it are not repeated.
-        methods: Names of methods, or names with your own `Method`s.
+        methods: Names of methods, or `module:name` of your own. Or a mapping from labels to
+            either, to a `Method`, or to anything that `Method.around` takes.
         seeds: Replays of each method.
         drivers: The columns to learn from; by default all that are not labels or damages.
         weights: The column of event weights; by default `weight`, if there is one.
@@ -84,7 +86,7 @@ def compare(
     from floodmark.compare.plots import plot_name, write_plot
     from floodmark.compare.tracking import log_comparison
 
-    path, out, chosen = Path(table), Path(out), _methods(methods)
+    path, out, chosen = Path(table), Path(out), chosen_methods(methods)
     rules = ReplayOptions(
         max_runs=max_runs,
         tolerance=tolerance,
@@ -103,7 +105,7 @@ def compare(
     with progress("Comparing", quiet=quiet) as advance:
         for done, (seed, name) in enumerate(product(range(seeds), chosen)):
             advance(done, seeds * len(chosen), f"{name}, seed {seed + 1} of {seeds}")
-            own = _digest(key, name, chosen[name], seed)
+            own = _digest(key, name, identity(chosen[name]), seed)
             if (found := _recall(kept / f"{own}.json")) is None:
                 found = replay(known, chosen[name], seed, rules)
                 write_json(kept / f"{own}.json", {"format": _FORMAT, "scores": found})
@@ -121,20 +123,6 @@ def compare(
     files = [out / name for name in ("comparison.csv", *plots.values())]
     trouble = log_comparison(key, settings | asdict(rules), replays, files, tracking_uri)
     return Comparison(scores, (*known.notes, *trouble))
-
-
-def _methods(
-    methods: Sequence[str] | Mapping[str, surrogate.Method],
-) -> dict[str, surrogate.Method]:
-    if not methods:
-        raise InputError("--methods", "no method is named", suggestion("", surrogate.METHODS))
-    if isinstance(methods, Mapping):
-        return dict(methods)
-    for name in methods:
-        if name not in surrogate.METHODS:
-            cause = f"there is no method '{name}'"
-            raise InputError("--methods", cause, suggestion(name, surrogate.METHODS))
-    return {name: surrogate.METHODS[name] for name in methods}
 
 
 def _check(rules: ReplayOptions, seeds: int, outputs: Sequence[str]) -> None:

@@ -26,6 +26,10 @@ class DrainageSettings(Section):
     """The sea level up to which they have all of it; 0 if left out."""
 
 
+# Their fits cannot be saved with a study's results.
+_BASELINES = ("botorch-ipv", "forest")
+
+
 class ModelSettings(Section):
     path: InputPath
     """A SFINCS folder or a model.toml."""
@@ -101,8 +105,11 @@ class LearningSettings(Section):
     def _known_method(cls, method: str) -> str:
         from surrogate import METHODS
 
+        if method in _BASELINES:
+            raise ValueError(f"'{method}' is a baseline for 'floodmark compare'. Use auto")
         if method not in METHODS:
-            raise ValueError(f"there is no method '{method}'. {suggestion(method, METHODS)}")
+            known = [name for name in METHODS if name not in _BASELINES]
+            raise ValueError(f"there is no method '{method}'. {suggestion(method, known)}")
         return method
 
     @field_validator("tolerance")

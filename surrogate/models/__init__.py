@@ -9,7 +9,14 @@ import numpy as np
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.protocols import Posterior
 
-__all__ = ["BoTorchProcess", "GaussianProcess", "Linear", "SampleMean", "TreedProcess"]
+__all__ = [
+    "BoTorchProcess",
+    "GaussianProcess",
+    "Linear",
+    "SampleMean",
+    "ScikitLearn",
+    "TreedProcess",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,36 +35,81 @@ class GaussianProcess:
             raise ValueError("engine must be 'gpytorch' or 'compiled', and max_depth 0 or more.")
 
     def fit(
-        self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
+        self,
+        catalogue: Catalogue,
+        rows: Rows,
+        values: Floats,
+        rng: np.random.Generator,
+        margins: Floats | None = None,
     ) -> Posterior:
-        from surrogate.models.calibrated import Calibrated
-        from surrogate.models.partition import fit_partitioned
+        """One output's posterior over `catalogue`, from its `values` at `rows`, using `rng`.
 
-        surface, _ = fit_partitioned(
-            catalogue.standard[rows], values, self.engine, self.max_depth, rng
-        )
+        `margins` (runs, switches) are as for `Learner.tell`.
+        """
+        from surrogate.models.calibrated import Calibrated
+        from surrogate.models.switched import fit_switched
+
+        margins = np.zeros((len(rows), 0)) if margins is None else margins
+        points = catalogue.standard[rows]
+        surface = fit_switched(points, values, margins, self.engine, self.max_depth, rng)
         return Calibrated(surface, catalogue, rows, values, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
 class BoTorchProcess:
-    """BoTorch's `SingleTaskGP` on the raw output, with its own, uncalibrated interval.
+    """A BoTorch model of the raw output, with its own, uncalibrated interval.
 
-    `kernel` makes a GPyTorch kernel for a number of drivers; the default is Matérn 5/2.
+    `model` makes any BoTorch model from `train_X`, on the unit cube, and `train_Y`. An exact GP
+    that is still in training mode is then fitted by its marginal likelihood.
+    Without one it is a `SingleTaskGP` with `kernel`: a GPyTorch kernel, its class, or a function
+    that makes it for a number of drivers. The default is Matérn 5/2.
     """
 
-    kernel: Callable[[int], Any] | None = None
+    kernel: Any = None
+    model: Callable[..., Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kernel is not None and self.model is not None:
+            raise ValueError("Give a kernel or a model, not both: a model brings its own kernel.")
 
     def fit(
         self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
     ) -> Posterior:
+        from surrogate.botorch.adapters import TorchPosterior
         from surrogate.models.calibrated import Uncalibrated
         from surrogate.models.torch_bridge import fit_botorch
 
         if np.ptp(values) == 0:
             return GaussianProcess().fit(catalogue, rows, values, rng)
+        if self.model is not None:
+            return TorchPosterior(self.model, catalogue, rows, values, rng)
         surface = fit_botorch(catalogue, rows, values, self.kernel)
         return Uncalibrated(surface, catalogue, rows, values, rng)
+
+
+@dataclass(frozen=True)
+class ScikitLearn:
+    """Any scikit-learn `regressor`, on standardised drivers and values; by default a random forest.
+
+    Its error is the spread of `resamples` bootstrap refits, or of a forest's own trees.
+    """
+
+    regressor: Any = None
+    resamples: int = 20
+
+    def __post_init__(self) -> None:
+        if self.resamples < 2:
+            raise ValueError(f"resamples is {self.resamples}; a spread needs 2 or more.")
+
+    def fit(
+        self, catalogue: Catalogue, rows: Rows, values: Floats, rng: np.random.Generator
+    ) -> Posterior:
+        from sklearn.ensemble import RandomForestRegressor
+
+        from surrogate.models.bootstrapped import Bootstrapped
+
+        regressor = RandomForestRegressor() if self.regressor is None else self.regressor
+        return Bootstrapped(regressor, self.resamples, catalogue, rows, values, rng)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,6 @@ from scipy.special import ndtri, stdtrit
 
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.models.corrected import fit_corrected
-from surrogate.models.engines import Engine
 from surrogate.models.surface import Moments, Scaled, Surface
 
 _NODES = 250
@@ -74,22 +73,20 @@ class Calibrated:
             draws += rng.standard_normal((count, 1)) * (missing / reach * self.sd)
         return draws if self._values.min() < 0 else np.maximum(draws, 0)
 
-    def corrected(
-        self, rows: Rows, values: Floats, engine: Engine, rng: np.random.Generator
-    ) -> "Calibrated":
+    def corrected(self, rows: Rows, values: Floats, rng: np.random.Generator) -> "Calibrated":
         """The posterior of a finer simulator that gave `values`, this being the coarse one's."""
         catalogue = self._catalogue
         unit = float(catalogue.weights @ np.abs(self.mean)) or float(np.abs(values).mean())
         if not unit:
             return Calibrated(self._surface, catalogue, rows, values, rng)
         points = catalogue.standard
-        surface = fit_corrected(self._surface, points[rows], self.mean[rows], values, unit, engine)
+        surface = fit_corrected(self._surface, points[rows], self.mean[rows], values, unit)
         moments = surface.correct(points, self._moments)
         return Calibrated(surface, catalogue, rows, values, rng, moments)
 
     def to_botorch(self) -> list[Any]:
         """Each latent process as a BoTorch `SingleTaskGP`, on standardised drivers and values."""
-        from surrogate.models.torch_bridge import as_botorch
+        from surrogate.botorch.model import as_botorch
 
         return [as_botorch(term.latent) for term in self._terms]
 
@@ -129,5 +126,6 @@ class Uncalibrated(Calibrated):
 
 
 def _pieces(surface: object) -> int:
-    parts = [getattr(surface, name) for name in ("low", "high", "coarse") if hasattr(surface, name)]
+    names = ("low", "high", "coarse", "surface")
+    parts = [getattr(surface, name) for name in names if hasattr(surface, name)]
     return sum(map(_pieces, parts)) or 1

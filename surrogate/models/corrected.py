@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrogate.catalogue import Floats
-from surrogate.models.engines import Engine
 from surrogate.models.latent import Latent
 from surrogate.models.likelihood import Prior, fit_plain
 from surrogate.models.surface import Moments, Surface, Term
@@ -55,7 +54,7 @@ def _inputs(points: Floats, coarse: Floats, unit: float) -> tuple[Floats, Floats
 
 
 def fit_corrected(
-    surface: Surface, points: Floats, coarse: Floats, fine: Floats, unit: float, engine: Engine
+    surface: Surface, points: Floats, coarse: Floats, fine: Floats, unit: float
 ) -> Corrected:
     """`coarse` and `fine` are the outputs at `points`; `unit` is a typical coarse output."""
     inputs, size = _inputs(points, coarse, unit)
@@ -65,5 +64,5 @@ def fit_corrected(
     # A single run fits any ratio exactly, and says nothing of the gap.
     spread = float(np.sqrt(gaps @ gaps / (len(gaps) - 1))) if len(gaps) > 1 else abs(ratio) + 1
     spread = max(spread, 1e-9)
-    gap = fit_plain(inputs, np.round(gaps / spread, 7), np.zeros(len(gaps)), _GAP, engine).latent
+    gap = fit_plain(inputs, np.round(gaps / spread, 7), np.zeros(len(gaps)), _GAP)[0]
     return Corrected(surface, gap, unit, ratio, spread, bool(fine.min() >= 0))

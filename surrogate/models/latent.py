@@ -41,7 +41,7 @@ class Latent:
         for start in range(0, len(points), _CHUNK):
             part = slice(start, start + _CHUNK)
             mean[part] = solved @ self.kernel(self.points, points[part])
-        return mean
+        return mean + prior_mean(self.kernel, points)
 
     def moments(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each point, noise included."""
@@ -51,6 +51,7 @@ class Latent:
             basis = self.basis(points[part])
             mean[part] = self.whitened @ basis
             variance[part] -= np.einsum("ij,ij->j", basis, basis)
+        mean += prior_mean(self.kernel, points)
         return mean, np.sqrt(np.maximum(variance, self.kernel.noise_variance))
 
     def basis(self, points: Floats) -> Floats:
@@ -69,6 +70,11 @@ class Latent:
             result -= near.T @ self.basis(others)
         return result
 
+    def targets(self) -> Floats:
+        """The values that it was conditioned on; for a bound, its Gaussian stand-in."""
+        gaps = blas.dtrsv(self.whiten, self.whitened, lower=1)
+        return gaps + prior_mean(self.kernel, self.points)
+
     def left_out(self) -> Floats:
         """Each run's value less its prediction from the other runs."""
         return self.whitened @ self.whiten / np.einsum("ij,ij->j", self.whiten, self.whiten)
@@ -79,7 +85,7 @@ class Latent:
         of_site = np.einsum("ij,ij->i", factor, factor) - self.kernel.variance(self.points)
         variance = 1 / np.einsum("ij,ij->j", self.whiten, self.whiten) - of_site
         sd = np.sqrt(np.maximum(variance, self.kernel.noise_variance))
-        return factor @ self.whitened - self.left_out(), sd
+        return self.targets() - self.left_out(), sd
 
     def draws(self, points: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Joint draws (count, points): exact at some anchors, with the remainder independent."""
@@ -106,6 +112,11 @@ class Sites:
     log_scale: float = 0.0
 
 
+def prior_mean(kernel: Covariance, points: Floats) -> Floats | float:
+    """Zero, unless the kernel brings a `mean`."""
+    return kernel.mean(points) if hasattr(kernel, "mean") else 0.0
+
+
 def of_runs(kernel: Covariance, points: Floats, extra_variance: Floats | float = 0.0) -> Floats:
     """The covariance of the points with each other, with the noise."""
     covariance = kernel(points, points)
@@ -117,7 +128,7 @@ def condition(
     kernel: Covariance, points: Floats, targets: Floats, extra_variance: Floats | float = 0.0
 ) -> Latent:
     whiten = whitening(of_runs(kernel, points, extra_variance))
-    return Latent(kernel, points, whiten, whiten @ targets)
+    return Latent(kernel, points, whiten, whiten @ (targets - prior_mean(kernel, points)))
 
 
 def whitening(covariance: Floats) -> Floats:

@@ -12,10 +12,10 @@ from scipy.special import ndtr
 
 from surrogate.catalogue import Floats, Mask, Rows
 from surrogate.models.compiled import compiled
-from surrogate.models.engines import Engine
 from surrogate.models.kernel import Kernel
 from surrogate.models.latent import LOG_ROOT_2PI, Latent, of_runs, whitening
 from surrogate.models.likelihood import Prior, fit_plain
+from surrogate.models.mechanism_fit import Engine
 from surrogate.models.surface import Flat, Moments, Term
 from surrogate.models.warped import Warped, fit_warped
 
@@ -28,7 +28,6 @@ _EVIDENCE = 6.0
 """The log Bayes factor that a split needs: it has twice the parameters, and was searched for."""
 _EVIDENCE_PER_RUN = 0.25
 """And this much more for each run, which a true jump gives and a mere bend does not."""
-_ERROR_RATIO = 0.7
 _GATE = Prior(
     length=(np.log(3.0), 0.5),
     direction=(0.0, 0.0),
@@ -81,10 +80,10 @@ def fit_partitioned(
         above = _find_step(points, plain.warp.latent(values), rng)
         split = None if above is None else _split(points, values, above, plain, depth, rng)
         if split:
-            # Evidence can be won among small values that matter little, so errors must fall too,
-            # unless it is overwhelming: runs beside a jump are hard for any model to predict.
+            # Evidence can be won among small values that matter little, so errors must not grow
+            # by more than it makes up for: runs beside a jump are hard for any model to predict.
             per_run = (split[0].log_evidence - plain.log_evidence) / len(values)
-            allowed = _ERROR_RATIO * max(per_run, 1.0) * np.abs(left_out - values).sum()
+            allowed = (1 + per_run) * np.abs(left_out - values).sum()
             if np.abs(split[1] - values).sum() < allowed:
                 return split
     return plain, left_out
@@ -109,11 +108,11 @@ def _split(
     needed = rival.log_evidence + _EVIDENCE_PER_RUN * len(values)
     if evidence <= needed:  # the gate can only lower it
         return None
-    gate = fit_plain(points, np.zeros(len(values)), 2.0 * above - 1, _GATE, "compiled")
-    if evidence + gate.log_evidence <= needed:
+    gate, of_gate = fit_plain(points, np.zeros(len(values)), 2.0 * above - 1, _GATE)
+    if evidence + of_gate <= needed:
         return None
-    chance = ndtr(np.divide(*gate.latent.left_out_moments()))
-    split = Partition(gate.latent, parts[0], parts[1], evidence + gate.log_evidence)
+    chance = ndtr(np.divide(*gate.left_out_moments()))
+    split = Partition(gate, parts[0], parts[1], evidence + of_gate)
     return split, predicted[0] + chance * (predicted[1] - predicted[0])
 
 

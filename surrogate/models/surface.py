@@ -56,4 +56,8 @@ class Scaled:
     surface: Surface
 
     def predict(self, points: Floats) -> Floats:
-        return self.surface.moments(self.scaling(points)).mean
+        return self.moments(points)[0]
+
+    def moments(self, points: Floats) -> tuple[Floats, Floats]:
+        found = self.surface.moments(self.scaling(points))
+        return found.mean, found.sd

@@ -1,7 +1,7 @@
-"""To and from GPyTorch and BoTorch. Importing this module loads torch."""
+"""A `SingleTaskGP` with any GPyTorch kernel. Importing this module loads torch."""
 
+import copy
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,12 @@ import torch
 from botorch.models import SingleTaskGP
 from botorch.models.utils.gpytorch_modules import get_matern_kernel_with_gamma_prior
 from botorch.optim.fit import fit_gpytorch_mll_scipy
-from gpytorch import kernels, settings
-from gpytorch.means import ZeroMean
+from gpytorch import kernels
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.models.kernel import Kernel
-from surrogate.models.latent import Covariance, Latent, condition
-from surrogate.models.torch_kernel import FieldAndCurve
+from surrogate.models.latent import Covariance, condition
 from surrogate.models.warped import Warp, Warped
 
 
@@ -42,13 +40,20 @@ class _TorchKernel:
         return torch.from_numpy(self.offset + self.scale * points)
 
 
-def fit_botorch(
-    catalogue: Catalogue, rows: Rows, values: Floats, build_kernel: Callable[[int], Any] | None
-) -> Warped:
+def _fresh(given: Any, drivers: int) -> kernels.Kernel:
+    """A kernel that no earlier fit has changed."""
+    if isinstance(given, kernels.Kernel):
+        return copy.deepcopy(given)
+    if isinstance(given, type):
+        return kernels.ScaleKernel(given(ard_num_dims=drivers))
+    return (given or get_matern_kernel_with_gamma_prior)(drivers)
+
+
+def fit_botorch(catalogue: Catalogue, rows: Rows, values: Floats, given: Any) -> Warped:
     """Fit a `SingleTaskGP` as BoTorch does: unit-cube drivers and standardised values."""
     centre, spread = float(values.mean()), float(values.std())
     targets = np.round((values - centre) / spread, 9)
-    module = (build_kernel or get_matern_kernel_with_gamma_prior)(catalogue.drivers)
+    module = _fresh(given, catalogue.drivers)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         inputs, outputs = torch.from_numpy(catalogue.unit[rows]), torch.from_numpy(targets[:, None])
@@ -59,7 +64,7 @@ def fit_botorch(
     unit, standard = catalogue.to_unit, catalogue.to_standard
     noise, scale = model.likelihood.noise.item(), standard.scale / unit.scale
     kernel: Covariance
-    if build_kernel:
+    if given is not None:
         kernel = _TorchKernel(module, (standard.offset - unit.offset) / unit.scale, scale, noise)
     else:  # our own kernel holds this one, and can be saved
         lengths = module.base_kernel.lengthscale.detach().numpy()[0] / scale
@@ -69,24 +74,3 @@ def fit_botorch(
     latent = condition(kernel, catalogue.standard[rows], targets - level)
     warp = Warp(1.0, 1.0, centre + spread * level, spread, signed=bool(values.min() < 0))
     return Warped(latent, warp, -cost * len(rows))
-
-
-def as_botorch(latent: Latent) -> SingleTaskGP:
-    """A BoTorch model with the latent process's posterior, over standardised drivers."""
-    kernel = latent.kernel
-    if not isinstance(kernel, Kernel):
-        raise ValueError(
-            "This process has a kernel of your own; build its BoTorch model from that."
-        )
-    factor = np.linalg.inv(latent.whiten)
-    noise = np.sum(factor**2, axis=1) - kernel.variance(latent.points) + kernel.noise_variance
-    with warnings.catch_warnings(), settings.min_fixed_noise(double_value=0.0):
-        warnings.simplefilter("ignore")
-        return SingleTaskGP(
-            torch.tensor(latent.points),
-            torch.tensor(factor @ latent.whitened)[:, None],
-            torch.tensor(noise)[:, None],
-            covar_module=FieldAndCurve(len(kernel.lengths)).take(kernel),
-            mean_module=ZeroMean(),
-            outcome_transform=None,
-        ).eval()

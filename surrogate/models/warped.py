@@ -8,9 +8,8 @@ import numpy as np
 
 from surrogate.catalogue import Floats
 from surrogate.models.compiled import standardise
-from surrogate.models.engines import Engine
 from surrogate.models.latent import Latent
-from surrogate.models.likelihood import Prior, fit_latent
+from surrogate.models.mechanism_fit import Engine, Priors, fit_mechanisms
 from surrogate.models.surface import Flat, Moments, Term
 
 _ANGLES = np.linspace(0, np.pi, 769)
@@ -89,14 +88,14 @@ def fit_warped(points: Floats, values: Floats, engine: Engine) -> Warped | Flat:
     count = int(exact.sum())
     logs = np.log(np.where(scaled > 0, scaled, 1.0))
     log_sum = float(np.log(np.abs(scaled[exact]) + _SMALL_VALUE).sum())
-    prior = Prior(power=(1.0, 0.0)) if signed else Prior()
+    prior = Priors(power=(1.0, 0.0)) if signed else Priors()
 
     def targets(power: float) -> tuple[Floats, float, Floats, float]:
         values, _, spread, values_slope, spread_slope = standardise(scaled**power, logs)
         log_jacobian = count * math.log(power / spread) + (power - 1) * log_sum
         return values, log_jacobian, values_slope, count * (1 / power - spread_slope) + log_sum
 
-    fit = fit_latent(points, targets, np.where(exact, 0.0, -1.0), prior, engine)
+    fit = fit_mechanisms(points, targets, np.where(exact, 0.0, -1.0), prior, engine)
     _, centre, spread, _, _ = standardise(scaled**fit.power, logs)
     warp = Warp(unit, fit.power, centre, spread, signed)
     return Warped(fit.latent, warp, fit.log_evidence - count * np.log(unit))

@@ -8,30 +8,60 @@ from scipy.interpolate import griddata
 import surrogate
 from surrogate import Method, acquisitions, models
 from surrogate.catalogue import Catalogue
-from surrogate.models.engines import differentiable
 from surrogate.models.latent import Sites, expectation_propagation, of_runs
 from surrogate.models.likelihood import Prior, as_kernel, log_likelihood
+from surrogate.models.mechanism_fit import Priors, Space, likelihood
 from surrogate.models.warped import Warp
 from surrogate.pending import GivenPending
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit.script:DeprecationWarning")
 
 
-def test_the_likelihood_is_the_normal_density_and_its_gradient_is_right():
+def test_the_plain_likelihood_is_the_normal_density_and_its_gradient_is_right():
     rng = np.random.default_rng(0)
     points, targets = rng.normal(size=(30, 3)), rng.normal(size=30)
-    parameters = Prior().table(3)[0] + rng.normal(0, 0.5, 11) + 4 * (np.arange(11) == 9)
+    parameters = Prior().table(3)[0] + rng.normal(0, 0.5, 10) + 4 * (np.arange(10) == 9)
 
     def density(parameters):
         covariance = of_runs(as_kernel(parameters), points)
         return stats.multivariate_normal(cov=covariance).logpdf(targets)
 
-    slopes = [(density(parameters + h) - density(parameters - h)) / 4e-4 for h in 2e-4 * np.eye(11)]
-    for engine in ("gpytorch", "compiled"):
-        runs = differentiable(points, engine)
-        value, gradient, _ = log_likelihood(as_kernel(parameters), runs, targets, np.zeros(30))
-        assert value == pytest.approx(density(parameters), rel=1e-9)
-        assert gradient == pytest.approx(slopes[:-1], rel=1e-5)
+    slopes = [(density(parameters + h) - density(parameters - h)) / 4e-4 for h in 2e-4 * np.eye(10)]
+    value, gradient = log_likelihood(as_kernel(parameters), points, targets, np.zeros(30))
+    assert value == pytest.approx(density(parameters), rel=1e-9)
+    assert gradient == pytest.approx(slopes, rel=1e-5)
+
+
+@pytest.mark.parametrize("engine", ["gpytorch", "compiled"])
+def test_the_restricted_likelihood_and_its_gradient(engine):
+    rng = np.random.default_rng(0)
+    points, targets, pulls = (rng.normal(size=shape) for shape in ((30, 3), 30, (30, 4)))
+    space, extra, doubt = Space(points, 2, Priors()), 0.1 * rng.random(30), pulls @ pulls.T
+    at = rng.normal(size=len(space.width))
+
+    def density(position):
+        prior = space.prior(position)
+        covariance = of_runs(prior, points, extra)
+        plain = stats.multivariate_normal(prior.mean(points), covariance).logpdf(targets)
+        return plain - np.linalg.slogdet(np.linalg.solve(covariance, covariance + doubt))[1] / 2
+
+    slopes = [(density(at + h) - density(at - h)) / 2e-4 for h in 1e-4 * np.eye(len(at))]
+    value, gradient, _ = likelihood(space, points, engine)(space.prior(at), targets, extra, doubt)
+    assert value == pytest.approx(density(at), rel=1e-9)
+    assert gradient * space.slopes(at)[:-1] == pytest.approx(slopes[:-1], rel=1e-4, abs=1e-6)
+
+
+def test_two_mechanisms_are_told_apart(events, fast):
+    def damage(points):
+        surge, tide, rain = points.T
+        return 30 * np.maximum(surge + tide - 1.25, 0) ** 1.5 + 0.01 * np.maximum(rain - 8, 0) ** 2
+
+    learned = surrogate.learn(damage, events, method=fast, max_runs=24, batch=2)
+    slopes = learned.posteriors[0].predictor.surface.latent.kernel.coefficients[:, 1:]
+    by_rain, by_sea = slopes[np.argsort(slopes[:, 1])] / events.std(axis=0)
+    assert by_sea[0] == pytest.approx(by_sea[1], rel=0.2)
+    assert abs(by_rain[1]) < 0.15 * by_sea[1]
+    assert learned.mean == pytest.approx(damage(events).mean(), rel=0.02)
 
 
 @pytest.mark.parametrize("jump", [0, 3e7])

@@ -112,3 +112,26 @@ def test_two_fidelities_end_with_a_fine_run_on_any_budget(events, damage, max_ru
 def test_options_that_cannot_work_are_refused(events, options, message):
     with pytest.raises(ValueError, match=message):
         surrogate.Learner(events, **options)
+
+
+def test_margins_place_a_jump_that_the_outputs_alone_do_not(events, damage, fast, tmp_path):
+    margins = events[:, 0] + events[:, 1] - 1.5
+    truth = damage(events) + 2e7 * (margins[:, None] > 0)
+    learner = surrogate.Learner(events, method=fast, max_runs=20)
+    while len(rows := learner.ask(2)):
+        learner.tell(rows, truth[rows], margins=margins[rows])
+    told = learner.result()
+    untold = surrogate.learn(
+        lambda p: damage(p) + 2e7 * (p[:, :1] + p[:, 1:2] > 1.5),
+        events,
+        method=fast,
+        max_runs=20,
+        batch=2,
+    )
+    assert np.abs(told.prediction - truth).mean() < 0.5 * np.abs(untold.prediction - truth).mean()
+    assert told.interval()[0] < truth.mean() < told.interval()[1]
+    assert told.draws(40).mean() == pytest.approx(told.mean, rel=0.03)
+    told.save(tmp_path / "model")
+    assert surrogate.load(tmp_path / "model").predict(events) == pytest.approx(told.predict(events))
+    with pytest.raises(ValueError, match="same number of margins"):
+        learner.tell([np.setdiff1d(range(600), told.rows)[0]], [1.0])

@@ -22,7 +22,8 @@ def saved(tmp_path, events, damage):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": name} for name in surrogate.METHODS] + [{"audit": 5}, {"coarse_cost": 0.2}],
+    [{"method": name} for name in surrogate.METHODS if name not in ("botorch-ipv", "forest")]
+    + [{"audit": 5}, {"coarse_cost": 0.2}],
     ids=str,
 )
 def test_a_loaded_surrogate_predicts_the_same(tmp_path, events, damage, options):
@@ -47,8 +48,8 @@ def test_outside_marks_points_beyond_the_runs(saved, events):
 
 
 def test_a_newer_format_is_refused(saved):
-    rewrite(saved, lambda text: json.dumps(json.loads(text) | {"format": 2}))
-    with pytest.raises(ValueError, match="format 2, which is newer"):
+    rewrite(saved, lambda text: json.dumps(json.loads(text) | {"format": 3}))
+    with pytest.raises(ValueError, match="format 3, which is newer"):
         surrogate.load(saved)
 
 

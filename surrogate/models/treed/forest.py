@@ -63,6 +63,15 @@ class Forest:
                 total[inside] += latent.mean(unit[inside])
         return self.output(total / len(self.trees))
 
+    def moments(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of the mixture of the trees."""
+        unit, found = self.scaling(points), np.empty((len(self.trees), 2, len(points)))
+        for own, tree in zip(found, self.trees, strict=True):
+            for latent, inside in self.pieces(tree, unit):
+                own[:, inside] = latent.moments(unit[inside])
+        variance = found[:, 0].var(axis=0) + np.mean(found[:, 1] ** 2, axis=0)
+        return self.output(found[:, 0].mean(axis=0)), self.span * np.sqrt(variance)
+
     def output(self, z: Floats) -> Floats:
         values = self.centre + self.span * z
         return np.maximum(values, 0) if self.floored else values
