@@ -76,7 +76,9 @@ class StoredLoop:
                 f"{listing(self.outputs)}. Make the simulator give the same names every time."
             )
         values = [damages[name] for name in self.outputs]
-        self.learner.tell([choice.event], [values], coarse=choice.coarse)
+        margins, levels_m = self.problem.margins, run.levels_m
+        near = margins(job.storm, levels_m) if margins and levels_m is not None else None
+        self.learner.tell([choice.event], [values], coarse=choice.coarse, margins=near)
         self.finished[choice] = replace(run, levels_m=None, damages=damages)
         self.runner.store.mark_told(self.problem.plan, choice)
 

@@ -31,6 +31,8 @@ class Problem:
     learning: LearningSettings
     seed: int
     label: str = "Simulating"
+    margins: Callable[[Storm, Floats], Floats] | None = None
+    """From a storm and its peak levels to how far the water passed each breach's level."""
 
     def job(self, row: int) -> Job:
         event = dict(zip(self.candidates.columns, self._points[row].tolist(), strict=True))

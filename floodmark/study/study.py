@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Floats
+from floodmark.defences.margins import BreachWatch
 from floodmark.errors import InputError
 from floodmark.events import Storm, screen_drivers
 from floodmark.events.drivers import DRIVERS
@@ -71,6 +72,7 @@ class Study:
     def problem(self) -> Problem:
         """The study's own question. `dataclasses.replace` makes others of it, for `learn`."""
         events = self.inputs.events
+        model = self.simulator.model if isinstance(self.simulator, SolverSimulator) else None
         # A model of the user's may have drivers of its own, from which no forcing can be made.
         own_drivers = self.inputs.model is None and not set(events.drivers) <= set(DRIVERS)
         return Problem(
@@ -82,6 +84,7 @@ class Study:
             damages=self._damages,
             learning=self.inputs.settings.learning,
             seed=self.inputs.seed,
+            margins=BreachWatch(model).margins_m if model else None,
         )
 
     def simulator_for(self, model: FloodModel | None) -> Simulator:

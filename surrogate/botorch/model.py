@@ -56,7 +56,7 @@ class WarpedGP(GaussianModel):
         rng = np.random.default_rng(seed)
         with one_thread():
             fit = fit_partitioned(self._scaling(points), values[:, 0], "gpytorch", max_depth, rng)
-        self.surface = _module(fit[0]).requires_grad_(False)
+        self.surface = _module(fit).requires_grad_(False)
 
     def moments(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The mean (..., q) and covariance (..., q, q) at `X` (..., q, drivers)."""

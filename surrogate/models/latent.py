@@ -79,14 +79,6 @@ class Latent:
         """Each run's value less its prediction from the other runs."""
         return self.whitened @ self.whiten / np.einsum("ij,ij->j", self.whiten, self.whiten)
 
-    def left_out_moments(self) -> tuple[Floats, Floats]:
-        """The mean and standard deviation at each run, given only the other runs."""
-        factor = lapack.dtrtri(self.whiten, lower=1)[0]
-        of_site = np.einsum("ij,ij->i", factor, factor) - self.kernel.variance(self.points)
-        variance = 1 / np.einsum("ij,ij->j", self.whiten, self.whiten) - of_site
-        sd = np.sqrt(np.maximum(variance, self.kernel.noise_variance))
-        return self.targets() - self.left_out(), sd
-
     def draws(self, points: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Joint draws (count, points): exact at some anchors, with the remainder independent."""
         mean, sd = self.moments(points)

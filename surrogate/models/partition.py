@@ -67,26 +67,13 @@ class Partition:
 
 def fit_partitioned(
     points: Floats, values: Floats, engine: Engine, depth: int, rng: np.random.Generator
-) -> tuple[Warped | Flat | Partition, Floats]:
-    """One process, or a tree of them at most `depth` splits deep if the evidence is for it.
-
-    Also returns each run's value as predicted from the others.
-    """
+) -> Warped | Flat | Partition:
+    """One process, or a tree of them at most `depth` splits deep if the evidence is for it."""
     plain = fit_warped(points, values, engine)
-    if isinstance(plain, Flat):
-        return plain, values
-    left_out = plain.warp.moments(*plain.latent.left_out_moments())[0]
-    if depth and len(values) >= _SPLIT_RUNS:
-        above = _find_step(points, plain.warp.latent(values), rng)
-        split = None if above is None else _split(points, values, above, plain, depth, rng)
-        if split:
-            # Evidence can be won among small values that matter little, so errors must not grow
-            # by more than it makes up for: runs beside a jump are hard for any model to predict.
-            per_run = (split[0].log_evidence - plain.log_evidence) / len(values)
-            allowed = (1 + per_run) * np.abs(left_out - values).sum()
-            if np.abs(split[1] - values).sum() < allowed:
-                return split
-    return plain, left_out
+    if isinstance(plain, Flat) or not depth or len(values) < _SPLIT_RUNS:
+        return plain
+    above = _find_step(points, plain.warp.latent(values), rng)
+    return (above is not None and _split(points, values, above, plain, depth, rng)) or plain
 
 
 def _split(
@@ -96,24 +83,20 @@ def _split(
     rival: Warped,
     depth: int,
     rng: np.random.Generator,
-) -> tuple[Partition, Floats] | None:
+) -> Partition | None:
     """None unless the evidence beats the rival's. Only the compiled engine has time for these."""
-    parts, predicted, evidence = [], [], -_EVIDENCE
+    parts, evidence = [], -_EVIDENCE
     for side in (~above, above):
-        part, left_out = fit_partitioned(points[side], values[side], "compiled", depth - 1, rng)
-        parts.append(part)
-        predicted.append(part.moments(points).mean)
-        predicted[-1][side] = left_out
+        parts.append(
+            part := fit_partitioned(points[side], values[side], "compiled", depth - 1, rng)
+        )
         evidence += _plateau_evidence(values, side) if isinstance(part, Flat) else part.log_evidence
     needed = rival.log_evidence + _EVIDENCE_PER_RUN * len(values)
     if evidence <= needed:  # the gate can only lower it
         return None
     gate, of_gate = fit_plain(points, np.zeros(len(values)), 2.0 * above - 1, _GATE)
-    if evidence + of_gate <= needed:
-        return None
-    chance = ndtr(np.divide(*gate.left_out_moments()))
-    split = Partition(gate, parts[0], parts[1], evidence + of_gate)
-    return split, predicted[0] + chance * (predicted[1] - predicted[0])
+    evidence += of_gate
+    return Partition(gate, parts[0], parts[1], evidence) if evidence > needed else None
 
 
 def _plateau_evidence(values: Floats, side: Mask) -> float:

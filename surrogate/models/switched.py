@@ -74,7 +74,7 @@ def fit_switched(
     depth: int,
     rng: np.random.Generator,
 ) -> Surface:
-    """`margins` is (runs, switches). Of many switches, those that came nearest to tripping count."""
+    """`margins` is (runs, switches). Of many, those that came nearest to tripping count."""
     gates, kept = [], []
     known = np.where(np.isfinite(margins), margins, 0.0)
     for index in np.argsort(-margins.max(axis=0), kind="stable"):
@@ -84,5 +84,5 @@ def fit_switched(
             targets = np.round(known[:, index] / np.hypot(spread, known[:, index].mean() / 2), 7)
             gates.append(fit_plain(points, targets, sides, _MARGIN)[0])
             kept.append(index)
-    surface, _ = fit_partitioned(_inputs(points, margins[:, kept]), values, engine, depth, rng)
+    surface = fit_partitioned(_inputs(points, margins[:, kept]), values, engine, depth, rng)
     return Switched(tuple(gates), surface) if gates else surface
