@@ -101,7 +101,6 @@ def main(out: Path, sampling: str = "threshold", *cases: str) -> None:
         table = pd.DataFrame(events.catalogue[list(events.drivers)])
         table = table.assign(weight=events.weights, total=damage.site_damages(site_m)[:, 0].round())
         table.to_csv(out / f"charleston_{sampling}_{case}.csv", index=False)
-        np.save(out / f"charleston_{sampling}_{case}_levels.npy", site_m.astype(np.float32))
 
 
 if __name__ == "__main__":

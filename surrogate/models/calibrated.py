@@ -11,7 +11,7 @@ from surrogate.models.corrected import fit_corrected
 from surrogate.models.surface import Moments, Scaled, Surface
 
 _NODES = 250
-_SAFETY = 1.4
+_SAFETY = 1.2
 """Allows for the kernel having been chosen by the same runs that it is then checked against."""
 
 
