@@ -5,7 +5,7 @@ column of its own. Every reader asks here, so that none of these is passed over.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
@@ -80,7 +80,12 @@ class Stated:
 
 
 def stated(
-    table: Table, column: str, convert: Convert = metres_per, *, any_datum: bool = False
+    table: Table,
+    column: str,
+    convert: Convert = metres_per,
+    *,
+    any_datum: bool = False,
+    unrelated: Container[str] = (),
 ) -> Stated:
     """Read what `table` says about `column`.
 
@@ -89,12 +94,14 @@ def stated(
         column: One of its columns.
         convert: Knows the units that the column may have.
         any_datum: Pass on a datum that is not known, because the user has settled it.
+        unrelated: Columns that only have the name of a unit's or a datum's.
 
     Raises:
         InputError: The table states a unit of something else, contradicts itself, or has words
             that look like a unit or a datum and are not understood.
     """
-    said = {name: _only_value(table, name) for name in _describing_columns(table, column)}
+    describing = (name for name in _describing_columns(table, column) if name not in unrelated)
+    said = {name: _only_value(table, name) for name in describing}
     units = [text for name, text in said.items() if "datum" not in name.lower()]
     datums = [text for name, text in said.items() if "datum" in name.lower()]
     try:

@@ -27,7 +27,7 @@ from floodmark.model.grid import RasterGrid
 NO_DATA = -9999.0
 _USUAL_FILLS = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0)
 _HUGE = 1e30
-_UNSTATED = ("", "unknown", "unspecified", "none", "n/a")
+_UNSTATED = ("", "-", "1", "unknown", "unspecified", "none", "n/a")
 _UNIT_TAGS = ("unittype", "verticalunit", "verticalunits", "zunit", "zunits", "elevationunits")
 # In "dem_3_ft" the feet are a cell's or a scenario's, and "ft_myers" is a fort.
 _NAMED_UNIT = r"(?i)(?<=[a-z])[\W_]+(ft|feet|ftus|usft|cm|mm|dm)[\W_]*$"

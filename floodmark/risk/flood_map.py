@@ -83,7 +83,7 @@ class FloodMap:
 
     def check_at(self, level_m: Floats, ground_m: Floats) -> None:
         """With no terrain, check the levels at some buildings against their ground."""
-        wet = ~np.isnan(level_m)
+        wet = np.abs(level_m) > 0  # zero may mean dry
         level_m, ground_m = level_m[wet], ground_m[wet]
         if len(np.unique(level_m)) < _FEWEST_SITES or level_m.min() < 0:
             return
@@ -97,11 +97,12 @@ class FloodMap:
             )
 
     def _holds_depths(self, raster: Raster) -> bool:
-        if "depth" in (named := raster.title.lower()) or named == "hmax":
-            return True
-        if self._options.depths and re.search("water.(level|surface)|^level", named):
+        named = raster.title.lower()
+        if not re.search("water.(level|surface|elevation)|^level", named):
+            return self._options.depths or "depth" in named or named == "hmax"
+        if self._options.depths:
             raise InputError(raster.path, "its tags say that it holds levels", "Leave out --depths")
-        return self._options.depths
+        return False
 
     def _noted(self, raster: Raster) -> Raster:
         self.files.append(raster.path)
@@ -168,7 +169,7 @@ class FloodMap:
         return depths.values
 
     def _check_against(self, bed_m: Floats) -> None:
-        level_m = self.level_m
+        level_m = np.where(self.level_m == 0, np.nan, self.level_m)  # zero may mean dry
         wet = ~np.isnan(level_m + bed_m)
         if not wet.any():
             return
@@ -179,9 +180,10 @@ class FloodMap:
             raise InputError(self.path, cause, _AS_DEPTHS)
         dry = np.isnan(level_m) & ~np.isnan(bed_m)
         cause = f"{under:.0%} of its levels lie over {_UNDER_M:g} m under the ground"
-        if under > 0.9 and (dry.any() or not flat):
+        # A surface that floods a valley may well be carried on under the hills beside it.
+        if under > 0.9 and (dry.any() or not flat) and not (level_m > bed_m).any():
             raise InputError(self.path, cause, _AS_DEPTHS)
-        if under > 0.25 and dry.any():
+        if under > (0.25 if dry.any() else 0.9) and (dry.any() or not flat):
             self.warnings.append(f"In {self.path.name}, {cause}. {_AS_DEPTHS}.")
         else:
             self._check_shore(bed_m, "check its unit and datum against the terrain's")

@@ -16,7 +16,13 @@ from floodmark.formats.datums import same_datum, split_datum
 from floodmark.formats.exposure import mlit
 from floodmark.formats.exposure.curves import CurveLibrary
 from floodmark.formats.exposure.inventory import Curve, Exposure
-from floodmark.formats.exposure.labels import find_height, is_per_area, money_label, stated_height
+from floodmark.formats.exposure.labels import (
+    find_height,
+    is_per_area,
+    money_label,
+    money_scale,
+    stated_height,
+)
 from floodmark.formats.exposure.rows import Rows, place, refuse, same_id, settle_unit
 from floodmark.formats.exposure.settings import ExposureSettings
 from floodmark.formats.features import reproject
@@ -186,7 +192,7 @@ class Columns:
         if is_per_area(column):
             cause, remedy = "this is a value per area", "Give whole values, or use value_per_m2"
             raise InputError(self.rows.path, cause, remedy, f"column '{column}'")
-        note = f"'{column}' was multiplied by {(scale := money_label(column)[1]):,.0f}."
+        note = f"'{column}' was multiplied by {(scale := money_scale(self.rows, column)):,.0f}."
         self.notes += [note] if scale != 1 and note not in self.notes else []
         return self._amounts(column, due) * scale
 

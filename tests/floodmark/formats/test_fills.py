@@ -45,7 +45,8 @@ def test_only_the_known_faults_of_real_terrains_are_named(data):
     named = {}
     for path in (data / "charleston" / "elevation.tif", *(data / "terrains").glob("*.tif")):
         ground = as_ground(read_raster(path), None, "")
-        named |= {path.name: one for one in rim_warnings(ground, "") or plateau_notes(ground, "")}
+        if found := rim_warnings(ground, "") or plateau_notes(ground, ""):
+            named[path.name] = found[0]
     assert named.keys() == {"lakeside_50cm.tif", "polder_2m.tif"}
     assert "355,020 cells of exactly -29.24 m" in named["lakeside_50cm.tif"]
     assert "2,600 cells of exactly 10 m" in named["polder_2m.tif"]

@@ -143,3 +143,13 @@ def test_roads_over_ordinary_water_and_tagged_bridges_stay_dry(slope):
     assert slope.damage().summary["road_flooded_km"] == pytest.approx(0.06, abs=0.011)
     river = slope.map(np.where(DEPTH_M > 1, 30.0, np.nan), "calm.tif")
     assert slope.damage(calm=river).summary["road_flooded_km"] == pytest.approx(0.02, abs=0.011)
+
+
+def test_levels_that_lie_under_dry_ground_are_still_read(street):
+    slope = Slope(street)
+    slope.bed_m = np.where(np.arange(10)[:, None] == 4, slope.bed_m, 40.0)
+    tilted = 31.0 + 0.01 * (np.arange(10)[:, None] - 4) + 0 * DEPTH_M
+    zeros = np.where(slope.bed_m < 30.99, tilted, 0)
+    zeros[0] = np.nan
+    for level_m in (tilted, zeros):
+        assert slope.damage(slope.map(level_m)).total == pytest.approx(DAMAGE, rel=1e-4)

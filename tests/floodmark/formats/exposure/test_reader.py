@@ -204,3 +204,13 @@ def test_units_datums_and_scales_in_a_header_are_honoured(street, header, row):
 def test_a_header_that_cannot_be_honoured_stops(street, header, message):
     with pytest.raises(InputError, match=message):
         street.model(f"# crs: EPSG:32617\nx,y,curve,{header}\n500050,3600150,house,1,2,3\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "scale"),
+    [("Values are in $ thousands", 1e3), ("value: million EUR", 1e6), ("Values in km 3 to 5", 1)],
+)
+def test_a_scale_above_the_header_counts_and_a_flats_unit_does_not(street, line, scale):
+    rows = "".join(f"500050,3600150,house,{flat},0.5,1\n" for flat in ("A", "B"))
+    table = f"# crs: EPSG:32617\n# {line}\nx,y,curve,unit,floor_height_m,value\n{rows}"
+    assert street.damage(table) == pytest.approx(0.4 * scale)
