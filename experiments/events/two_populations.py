@@ -19,6 +19,7 @@ from scipy import stats
 from floodmark.events import read_event_set
 
 FIRST_YEAR, YEARS, UNLISTED_YEARS = 1970, 50, 10
+FIRST_WORLD = 101  # Worlds 1 to 32 were seen before the interval's rule was settled.
 _SLOT_H = 12 * 24  # Storms fall in slots this far apart, so that each stands alone.
 _WAVES = ((0.7, 12.4206012), (0.12, 12.0), (0.1, 23.9344697))
 
@@ -116,9 +117,9 @@ def trial(folder: Path, seed: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    rows = []
+    rows, count = [], int(sys.argv[1]) if len(sys.argv) > 1 else 100
     with tempfile.TemporaryDirectory() as scratch:
-        for world in range(1, 1 + int(sys.argv[1] if len(sys.argv) > 1 else 100)):
+        for world in range(FIRST_WORLD, FIRST_WORLD + count):
             rows.append(trial(Path(scratch), world))
             print(world, *(f"{name} {ratio:.2f}" for name, ratio in rows[-1].items()), flush=True)
     table = pd.DataFrame(rows)

@@ -26,5 +26,7 @@ def record_bounds(
     same = [figures(sample) for sample in resamples(count // 2, seed=seed, same_tails=True)]
     if not free:
         return None
-    ends = np.concatenate([np.quantile(part, _BOUNDS, axis=0) for part in (free, same) if part])
+    # These plotting positions hold 90% of new draws. NumPy's default holds 88% of 100, 86% of 50.
+    parts = (part for part in (free, same) if part)
+    ends = np.concatenate([np.quantile(part, _BOUNDS, axis=0, method="weibull") for part in parts])
     return np.array([np.minimum(ends.min(axis=0), central), np.maximum(ends.max(axis=0), central)])

@@ -84,8 +84,8 @@ def _joint_plots(events: "EventSet") -> Iterator[Plot]:
         yield Plot(
             joint.pairs(events),
             "Observed and simulated events",
-            "The catalogue (grey) should have the shape of the observed events (orange), and "
-            "reach somewhat beyond them.",
+            "Above the thresholds, the catalogue (grey) should have the shape of the observed "
+            "events (orange), and reach somewhat beyond them.",
         )
     if events.evidence.dependence:
         yield Plot(

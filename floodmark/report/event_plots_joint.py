@@ -1,6 +1,7 @@
 """Plots of how an event set's drivers go together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -20,12 +21,18 @@ if TYPE_CHECKING:
 
 _GREY = "#9fb0bd"
 _MOST_DRIVERS, _MOST_DOTS = 8, 3000
+_PLOTTED_YEARS = 500
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 
 
 def pairs(events: "EventSet") -> Figure:
     names = events.drivers[:_MOST_DRIVERS]
-    simulated = events.likely(_MOST_DOTS) if events.evidence else events.catalogue[:_MOST_DOTS]
+    simulated, observed = events.catalogue[:_MOST_DOTS], events.observed
+    if events.evidence:
+        # Ordinary storms stand for themselves, and would hide those that were drawn.
+        weights = events.weights * (events.catalogue["trigger"] != "none").to_numpy()
+        simulated = replace(events, weights=weights / weights.sum()).likely(_MOST_DOTS)
+        observed = observed[observed["trigger"] != "none"]
     side = len(names) - 1
     font, dot = min(10.5, 4 + 12 / side), 10 / side
     with chart(3.5 if side == 1 else 5.0) as (figure, whole):
@@ -33,7 +40,7 @@ def pairs(events: "EventSet") -> Figure:
         grid = figure.add_gridspec(side, side)
         for column, row in combinations(range(len(names)), 2):
             axes, across, up = figure.add_subplot(grid[row - 1, column]), names[column], names[row]
-            for table, colour in ((simulated, _GREY), (events.observed, ORANGE)):
+            for table, colour in ((simulated, _GREY), (observed, ORANGE)):
                 axes.scatter(table[across], table[up], dot, colour, lw=0, rasterized=True)
             for axis, name, outer in (
                 (axes.xaxis, across, row == side),
@@ -66,9 +73,10 @@ def chi(evidence: "Evidence") -> Figure:
 
 def contours(events: "EventSet") -> Figure:
     across, up = events.sizes
-    edges = [
-        np.linspace(0, 1.15 * events.likely()[name].quantile(0.9997), 45) for name in (across, up)
-    ]
+    chance = 1 - 1 / (_PLOTTED_YEARS * events.events_per_year)
+    sizes = events.catalogue[[across, up]].to_numpy()
+    tops = np.quantile(sizes, chance, axis=0, weights=events.weights, method="inverted_cdf")
+    edges = [np.linspace(0, 1.15 * top, 45) for top in tops]
     grid = np.meshgrid(*edges)
     periods = events.return_periods(pd.DataFrame({across: grid[0].ravel(), up: grid[1].ravel()}))
     with chart() as (figure, axes):
