@@ -78,7 +78,7 @@ def sizes() -> None:
         sim.simulate(*sloshing_sea(1000, 0.001), scheme=scheme)
         print(f"{scheme}: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} bytes per cell")
         tracemalloc.stop()
-        for side, steps in ((1000, 20), (3162, 0.5)):
+        for side, steps in ((1000, 20), (3162, 3)):
             each_ns = ns_per_cell_step(*sloshing_sea(side, steps), scheme)
             print(f"{side**2 / 1e6:.0f} million cells: {each_ns:.1f} ns per cell and step")
 
