@@ -51,16 +51,9 @@ def threads() -> None:
 
 
 def ns_per_cell_step(domain: sim.Domain, forcing: sim.Forcing, scheme: str) -> float:
-    """The difference of a long run and a short one, which leaves out setting up and first touch."""
-    seconds, steps = [], []
-    for share in (1e-3, 1):
-        event, started = (
-            replace(forcing, duration_s=share * forcing.duration_s),
-            time.process_time(),
-        )
-        steps.append(sim.simulate(domain, event, scheme=scheme).steps)
-        seconds.append(time.process_time() - started)
-    return 1e9 * (seconds[1] - seconds[0]) / (steps[1] - steps[0]) / domain.bed_m.size
+    with mock.patch("time.perf_counter", time.process_time):
+        flood = sim.simulate(domain, forcing, scheme=scheme)
+    return 1e9 * flood.solver_seconds / flood.steps / domain.bed_m.size
 
 
 def sloshing_sea(side: int, steps: float) -> tuple[sim.Domain, sim.Forcing]:
@@ -78,22 +71,29 @@ def sizes() -> None:
         sim.simulate(*sloshing_sea(1000, 0.001), scheme=scheme)
         print(f"{scheme}: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} bytes per cell")
         tracemalloc.stop()
-        for side, steps in ((1000, 20), (3162, 3)):
+        for side, steps in ((1000, 2), (3162, 2)):
             each_ns = ns_per_cell_step(*sloshing_sea(side, steps), scheme)
             print(f"{side**2 / 1e6:.0f} million cells: {each_ns:.1f} ns per cell and step")
 
 
 def links() -> None:
-    side = 1500
+    side = 1000
     domain, forcing = sloshing_sea(side, 40)
     inlets = np.random.default_rng(0).integers(0, side * (side - 3), 50).tolist()
     pumps = [sim.Pump(cell, cell + 2 * side, 1.0) for cell in inlets[:25]]
     gates = [sim.Gate(cell, cell + side, 2.0, -9.0) for cell in inlets[25:]]
     sim.simulate(*sloshing_sea(8, 1))  # compiles
     far = sim.Pump(0, side * side - 1, 1.0)
-    for name, parts in (("none", ()), ("50 short", (*pumps, *gates)), ("one long", (far,))):
-        each_ns = ns_per_cell_step(replace(domain, links=parts), forcing, "inertial")
-        print(f"pumps and gates, {name}: {each_ns:.1f} ns per cell and step")
+    models = {"none": (), "50 short": (*pumps, *gates), "one long": (far,)}
+    each_ns = [  # in turns, so that other work on the machine falls on all alike
+        [
+            ns_per_cell_step(replace(domain, links=one), forcing, "inertial")
+            for one in models.values()
+        ]
+        for _ in range(3)
+    ]
+    for name, ns in zip(models, np.median(each_ns, axis=0), strict=True):
+        print(f"pumps and gates, {name}: {ns:.1f} ns per cell and step")
 
 
 def gpu() -> None:

@@ -213,7 +213,10 @@ class FloodModel:
         threads: int = 1,
         progress: Callable[[float], None] | None = None,
     ) -> list[Flood]:
-        """Like `flood` for all `forcings`, side by side on a GPU. One unstable event fails all."""
+        """Like `flood` for all `forcings`, side by side on a GPU. One unstable event fails all.
+
+        `scheme`, `device`, `threads` and `progress` are as in `flood`.
+        """
         with self._running(scheme, device, threads, progress) as options:
             return simulator.simulate_many(self.domain, forcings, **options)
 

@@ -66,3 +66,6 @@ def test_charleston(street, data):
     assert flood_damage(settings, peak).total == pytest.approx(69e6, abs=0.5e6)
     ruled = flood_damage(settings, peak, terrain=folder / "elevation.tif")
     assert ruled.total == pytest.approx(47e6, abs=0.5e6)
+    old = ExposureSettings(path=folder / "buildings", min_depth_m=0.1)
+    filmed = flood_damage(old, peak, terrain=folder / "elevation.tif")
+    assert filmed.total == pytest.approx(46.8e6, abs=0.05e6)
