@@ -7,6 +7,7 @@ out. The rate is raised whenever the forcing itself changes the flow, so that th
 by a few millimetres at most.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from simulator.kernels.physics import GRAVITY_M_S2, WATER_DENSITY_KG_M3
 _MISS_M, _MISS_SHARE = 0.005, 0.005
 """How far forced flow may pull the level from the given one: in metres, and of its range."""
 _SAMPLES, _DAY_S = 2000, 86400.0
+_MOST_SAMPLED_CELLS = 2_000_000
 _RAMP_PERIODS = 3
 _LONGEST_RAMP = 1 / 3
 """As a share of the run."""
@@ -38,16 +40,19 @@ class _Basin:
 
 def _basin(domain: Domain, level_m: Series) -> _Basin | None:
     """None where the boundary stays dry."""
-    depth_m = np.fmax(level_m.values.max() - domain.bed_m, 0) * domain.computed
     faces = [edge.faces for edge in domain.boundaries if isinstance(edge, LevelBoundary)]
     if not faces:
         return None
-    mouth_m = depth_m.flat[np.concatenate([one.cells for one in faces])]
+    top_m, cells = level_m.values.max(), np.concatenate([one.cells for one in faces])
+    mouth_m = np.fmax(top_m - domain.bed_m.flat[cells], 0)
     widths_m = np.take(domain.cell_size_m, 1 - np.concatenate([one.sides for one in faces]) % 2)
     if not mouth_m.any():
         return None
-    mean_m = float(depth_m[depth_m > 0].mean())
-    length_m = np.count_nonzero(depth_m) * domain.cell_area_m2 / (widths_m @ (mouth_m > 0))
+    every = math.ceil(math.sqrt(domain.bed_m.size / _MOST_SAMPLED_CELLS))
+    depth_m = np.fmax(top_m - domain.bed_m[::every, ::every], 0) * domain.computed[::every, ::every]
+    depth_m = depth_m[depth_m > 0] if depth_m.any() else mouth_m[mouth_m > 0]
+    mean_m = float(depth_m.mean())
+    length_m = len(depth_m) * every**2 * domain.cell_area_m2 / (widths_m @ (mouth_m > 0))
     mouth_m2_s = widths_m @ np.sqrt(GRAVITY_M_S2 * mouth_m)
     return _Basin(mean_m, mouth_m2_s, length_m / np.sqrt(GRAVITY_M_S2 * mean_m))
 

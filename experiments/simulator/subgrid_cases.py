@@ -1,5 +1,10 @@
-"""Floods on three real terrains, on which subgrid runs are compared with the fine grid."""
+"""Subgrid cells beside the fine grid, on three real terrains: damage, flooded area and CPU time.
 
+python experiments/simulator/subgrid_cases.py [FACTOR ...]
+"""
+
+import sys
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -108,3 +113,30 @@ def scores(
     true, ours = (np.interp(one.flat[sites] - FLOOR_M, *CURVE).sum() for one in (true_m, ours_m))
     wet = true_m[land] > 0.1, ours_m[land] > 0.1
     return ours / true, (wet[0] & wet[1]).sum() / (wet[0] | wet[1]).sum()
+
+
+def timed(domain: sim.Domain, forcing: sim.Forcing, factor: int) -> tuple[np.ndarray, float]:
+    """Peak depths on the fine grid, and the CPU time with that of building the network."""
+    warm_up = replace(forcing, duration_s=1)  # compiles; its other factor leaves nothing to reuse
+    sim.simulate(*on_cells(domain, warm_up, 1 if factor == 1 else 30))
+    started = time.process_time()
+    flood = sim.simulate(*on_cells(domain, forcing, factor))
+    depth_m = flood.peak_depth_m if flood.fine_peak_depth_m is None else flood.fine_peak_depth_m
+    return depth_m, time.process_time() - started
+
+
+def on_cells(
+    domain: sim.Domain, forcing: sim.Forcing, factor: int
+) -> tuple[sim.Domain, sim.Forcing]:
+    return (domain, forcing) if factor == 1 else sim.coarsen(domain, forcing, factor)
+
+
+if __name__ == "__main__":
+    for name, domain, forcing in all_cases():
+        true_m, fine_s = timed(domain, forcing, 1)
+        row = [name, f"{fine_s:.1f} s"]
+        for factor in [int(word) for word in sys.argv[1:]] or (4, 8, 16):
+            ours_m, seconds = timed(domain, forcing, factor)
+            ratio, index = scores(domain, forcing, true_m, ours_m)
+            row.append(f"{ratio - 1:+.1%}, {index:.2f}, {fine_s / seconds:.0f}×")
+        print("|", " | ".join(row), "|", flush=True)

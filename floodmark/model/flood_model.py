@@ -249,8 +249,11 @@ class FloodModel:
 
     def peak_map(self, flood: Flood) -> Depths:
         """The highest water level of `flood` on `map_grid`, NaN where the ground stayed dry."""
-        if flood.fine_peak_depth_m is not None and (fine := self.fine):
-            return fine.map_levels(fine.domain.bed_m + flood.fine_peak_depth_m)
+        if (depth_m := flood.fine_peak_depth_m) is not None and (fine := self.fine):
+            if fine.terrain:
+                return fine.map_levels(fine.domain.bed_m + depth_m)
+            wet = depth_m > max(self.domain.dry_depth_m, _THINNEST_MAPPED_M)
+            return np.add(fine.domain.bed_m, depth_m, np.full_like(depth_m, np.nan), where=wet)
         return self.map_levels(self.domain.bed_m + flood.peak_depth_m)
 
     def depth_maps(self, flood: Flood) -> tuple[NDArray[np.floating], NDArray[np.floating]]:

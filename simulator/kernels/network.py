@@ -6,7 +6,7 @@ lists its sections, so each pass only gathers, and its items can run in any orde
 
 Basins may be far smaller than the step allows. Two devices keep them stable, and neither changes
 a steady flow or a level at rest. Sections get more inertia where waves would be too quick. And a
-basin that water runs through in under three steps holds some in transit, apart from its pool.
+basin that water runs through within a few steps holds some in transit, apart from its pool.
 """
 
 from typing import Any
@@ -69,8 +69,11 @@ from simulator.kernels.primitives import (
 from simulator.kernels.subgrid import STAGE, STIFFNESS, face_head, face_section, fill_to
 
 # More planes of `ground`, all for sections. Flow is positive from BEFORE to AFTER.
-BEFORE, AFTER, INNER, PER_LENGTH, PER_SIZE, FALL = range(COVER + 1, COVER + 7)
-APPROACH = FALL + 1  # two: the drop that the ground's slope gives to flow forwards, and backwards
+BEFORE, AFTER, INNER, PER_LENGTH, PER_SIZE = range(COVER + 1, COVER + 6)
+PER_FALL, PER_CRITICAL = PER_SIZE + 1, PER_SIZE + 2  # see `_driving_slope`
+APPROACH = (
+    PER_CRITICAL + 1
+)  # two: the drop that the ground's slope gives to flow forwards, and backwards
 NORMAL = APPROACH + 2  # two: towards the next column, and the next row
 GROUND_PLANES = NORMAL + 2
 
@@ -94,7 +97,7 @@ COURANT = 0.52
 _TRAVEL = 0.3
 _FILM_M = 0.05
 """Thinner flow may be as fast as it likes without shortening the step."""
-_RESIDENCE_STEPS = 3.0
+_RESIDENCE_STEPS = 2.5
 _SECTION_SHARE = 0.5
 _MOST_TRANSIT = 0.995
 _STILL_M2_S = 1e-12
@@ -115,7 +118,9 @@ def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     depth, friction = face_section(run, 0, i, maximum(head, setup.dry_depth), 0.0)
     across, down = load(ground, NORMAL, i), load(ground, NORMAL + 1, i)
     along = depth * load(water, ALONG, i)
-    push = GRAVITY_M_S2 * depth * _driving_slope(run, i, before - after - rise, head)
+    push = (
+        GRAVITY_M_S2 * depth * _driving_slope(run, i, before - after - rise, head, depth, friction)
+    )
     wind = clock.wind[0] * across + clock.wind[1] * down
     push = push + setup.coriolis * along + wind * wind_share(depth)
     if len(run.air):
@@ -134,9 +139,17 @@ def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
         _measure(run, i, head, flow, depth)
 
 
-def _driving_slope(run: Arrays, i: int, drop_m: Real, head_m: Real) -> Real:
-    """Water that falls off a crest is driven by its head there, however deep the fall is."""
-    free_m = load(run.ground, FALL, i) * head_m
+def _driving_slope(
+    run: Arrays, i: int, drop_m: Real, head_m: Real, depth_m: Real, friction: Real
+) -> Real:
+    """Water that falls off a crest is driven by its head there, however deep the fall is.
+
+    Friction on the crest and inertia both hold it back, as two resistances in series. Each
+    is given by the head per drop at which Manning's law gives that flow.
+    """
+    rough = friction * depth_m * inverse_power_7_3(depth_m)
+    held = load(run.ground, PER_FALL, i) * rough + load(run.ground, PER_CRITICAL, i)
+    free_m = head_m * rough / (held + TINY)
     forwards, backwards = load(run.ground, APPROACH, i), load(run.ground, APPROACH + 1, i)
     felt_m = maximum(minimum(drop_m, free_m + forwards), -free_m - backwards)
     return felt_m * load(run.ground, PER_LENGTH, i)
@@ -171,10 +184,14 @@ def advance_cell(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     place = load(run.tables, entry, i)
     while anywhere(abs(place) > 0.0):
         flow = pick(water, FLOW, abs(place))
-        net, gross = net + where(place > 0.0, flow, -flow), gross + abs(flow)
-        spring = spring + pick(water, SPRING, abs(place))
+        if anywhere(abs(flow) > 0.0):
+            net, gross = net + where(place > 0.0, flow, -flow), gross + abs(flow)
+            spring = spring + pick(water, SPRING, abs(place))
         entry += ENTRY_PLANES
         place = load(run.tables, entry, i)
+    coming = gross + load(water, RAINING, i) + abs(load(water, OWED, i))
+    if not anywhere(coming + abs(load(water, DEPTH, i)) + load(water, AHEAD, i) > 0.0):
+        return
     per_size = run.setup[0].per_size[0]
     reach = run.clock[0].step * per_size
     depth = _add(run, i, net * reach + load(water, RAINING, i))
@@ -279,7 +296,7 @@ def _level_flow(
     run: Arrays, e: int, drop_m: Real, head_m: Real, depth_m: Real, friction: Real, felt_s: Real
 ) -> Real:
     i, state = run.edges[e].face, run.edge_state[e]
-    push = GRAVITY_M_S2 * depth_m * _driving_slope(run, i, drop_m, head_m)
+    push = GRAVITY_M_S2 * depth_m * _driving_slope(run, i, drop_m, head_m, depth_m, friction)
     flow, state.flow = radiating_flow(
         run.water[FLOW, i] + felt_s * push,
         state.flow,

@@ -10,7 +10,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.domain import Boundary, Domain, Faces, LevelBoundary, Mesh
 from simulator.network.basins import Basins, find_basins, open_sides
-from simulator.network.sections import SectionBuilder, Sections, joined
+from simulator.network.sections import LEAST_MANNING, SectionBuilder, Sections, joined
 
 _FACES_AT_ONCE = 500_000
 _Kept = TypeVar("_Kept")
@@ -49,6 +49,15 @@ class Graph:
     walls: Walls
     """Those faces."""
 
+    def rougher(self, factor: float) -> "Graph":
+        return replace(
+            self,
+            manning=self.manning * factor,
+            inner=self.inner.rougher(factor),
+            boundaries=[one.rougher(factor) for one in self.boundaries],
+            moving=self.moving.rougher(factor),
+        )
+
 
 class _Recent:
     """The last few things built, by what they were built from. A study runs one terrain many
@@ -84,8 +93,12 @@ def graph_of(domain: Domain, mesh: Mesh) -> Graph:
     walls = _walls(domain)
     ground = mesh.factor, mesh.widths, mesh.tables, domain.bed_m, domain.rim
     basins = _BASINS.get((*ground, walls.cells, walls.sides), lambda: _basins(domain, mesh, walls))
-    key = basins, domain.cell_size_m, domain.manning, domain.boundaries, *vars(walls).values()
-    return _GRAPHS.get(key, lambda: _graph(domain, mesh, basins, walls))
+    # One roughness for all is only a factor on the tables, so they serve for any other.
+    uniform = np.ndim(domain.manning) == 0 and mesh.tables is None
+    manning = 1.0 if uniform else domain.manning
+    key = basins, domain.cell_size_m, manning, domain.boundaries, *vars(walls).values()
+    graph = _GRAPHS.get(key, lambda: _graph(replace(domain, manning=manning), mesh, basins, walls))
+    return graph.rougher(max(float(domain.manning), LEAST_MANNING)) if uniform else graph
 
 
 def _basins(domain: Domain, mesh: Mesh, walls: Walls) -> Basins:

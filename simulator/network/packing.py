@@ -196,7 +196,8 @@ class Packer:
             network.INNER: np.arange(len(slots)) < len(self._graph.inner),
             network.PER_LENGTH: 1 / sections.length_m,
             network.PER_SIZE: 1 / sections.size_m,
-            network.FALL: sections.fall,
+            network.PER_FALL: 1 / sections.fall,
+            network.PER_CRITICAL: 1 / sections.critical_m,
             network.APPROACH: _APPROACH * sections.approach * sections.length_m[:, None],
             network.NORMAL: sections.normal,
         }.items():

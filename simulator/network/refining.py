@@ -31,7 +31,9 @@ def estimated_seconds(domain: Domain, duration_s: float) -> float:
         pace = _wave_m_s(domain) * np.hypot(*np.reciprocal(domain.cell_size_m, dtype=float))
         return float(domain.computed.sum() * _CELL_STEP_S * duration_s * pace / inertial.COURANT)
     fine = fine_domain(domain)
-    return _mesh_seconds(fine, domain.mesh.width_map(fine.bed_m.shape), duration_s)
+    cells = np.bincount(domain.mesh.width_map(fine.bed_m.shape)[fine.computed])[1:]
+    widths = 1 + np.arange(len(cells))
+    return duration_s * _blocks_seconds(min(fine.cell_size_m), _wave_m_s(fine), cells, widths)
 
 
 def _wave_m_s(domain: Domain) -> float:
@@ -40,10 +42,10 @@ def _wave_m_s(domain: Domain) -> float:
     return float(np.sqrt(GRAVITY_M_S2 * (_USUAL_DEPTH_M + sea_m)))
 
 
-def _mesh_seconds(fine: Domain, widths: Indices, duration_s: float) -> float:
-    used = widths[fine.computed].astype(float)
-    step_s = network.COURANT * used.min() * min(fine.cell_size_m) / _wave_m_s(fine)
-    return float(np.sum(used**-2) * _BLOCK_STEP_S * duration_s / step_s)
+def _blocks_seconds(fine_m: float, wave_m_s: float, cells: Any, widths: Indices) -> float:
+    """CPU seconds per second of flood, where so many fine `cells` have each of `widths`."""
+    step_s = network.COURANT * widths[cells > 0].min() * fine_m / wave_m_s
+    return float(np.sum(cells / np.square(widths, dtype=float)) * _BLOCK_STEP_S / step_s)
 
 
 def choose_widths(
@@ -66,28 +68,37 @@ def choose_widths(
     """
     if estimated_seconds(domain, duration_s) <= seconds:
         return None
-    for widths in _choices(domain, np.asarray(sites, np.int64), duration_s, seconds):
-        if _mesh_seconds(domain, widths, duration_s) <= seconds:
-            break
-    return widths
-
-
-def _choices(
-    domain: Domain, sites: Indices, duration_s: float, seconds: float
-) -> Iterator[Indices]:
-    """From the finest to the coarsest."""
-    shape = domain.bed_m.shape
-    first, second = np.zeros(shape, bool), _channels_and_banks(domain)
-    first.flat[np.concatenate([sites, *_structures(domain)])] = True
-    if not len(sites):  # nothing else says where the water matters
+    computed, pace = domain.computed, (min(domain.cell_size_m), _wave_m_s(domain))
+    first, second = np.zeros(computed.shape, bool), _channels_and_banks(domain)
+    first.flat[np.concatenate([np.asarray(sites, np.int64), *_structures(domain)])] = True
+    if not np.size(sites):  # nothing else says where the water matters
         first |= second
-    for width in _WIDTHS:
-        least_s = _mesh_seconds(domain, np.full(shape, width), duration_s) / _LADDER[-1][-1] ** 2
-        if least_s > seconds and width < _WIDTHS[-1]:
-            continue
-        for middle, widest in _LADDER:
-            wanted = np.where(first, 1, np.where(second, middle, widest))
-            yield width * _graded(wanted, width, widest)
+    total, most = np.array([np.count_nonzero(computed)]), _LADDER[-1][-1]
+
+    def choices() -> Iterator[tuple[Any, int, Indices]]:
+        """From the finest to the coarsest: the cells in each smallest block, and its size."""
+        for width in _WIDTHS:
+            least_s = duration_s * _blocks_seconds(*pace, total, np.array([width])) / most**2
+            if least_s > seconds and width < _WIDTHS[-1]:
+                continue
+            cells, small, middling = (
+                _counts(one, width, most) for one in (computed, first, second)
+            )
+            for middle, widest in _LADDER:
+                wanted = np.where(small, 1, np.where(middling, middle, widest))
+                yield cells, width, _graded(wanted.astype(np.int16), widest)
+
+    for cells, width, sizes in choices():
+        if duration_s * _blocks_seconds(*pace, cells, width * sizes) <= seconds:
+            break
+    return _enlarged(width * sizes, width)[: len(computed), : computed.shape[1]].copy()
+
+
+def _counts(marked: Any, width: int, multiple: int) -> Indices:
+    """How many cells are marked in each block, on a grid filled out to a `multiple` of blocks."""
+    whole = np.pad(marked, [(0, -count % (width * multiple)) for count in marked.shape])
+    rows = whole.reshape(-1, width, whole.shape[1]).sum(axis=1, dtype=np.int16)
+    return rows.reshape(len(rows), -1, width).sum(axis=2)
 
 
 def _structures(domain: Domain) -> Iterator[Indices]:
@@ -103,29 +114,25 @@ def _channels_and_banks(domain: Domain) -> Any:
     from scipy.ndimage import grey_closing, grey_opening, minimum_filter
 
     size = [2 * max(round(_FEATURE_WIDTH_M / 2 / one), 1) + 1 for one in domain.cell_size_m[::-1]]
-    low_m, high_m = (np.nan_to_num(domain.bed_m, nan=one) for one in (-np.inf, np.inf))
-    sunk_m = grey_closing(low_m, size, mode="nearest") - domain.bed_m
-    raised_m = domain.bed_m - grey_opening(high_m, size, mode="nearest")
+    bed_m, void = domain.bed_m.astype(np.float32), np.isnan(domain.bed_m)
+    sunk_m = grey_closing(np.where(void, -np.inf, bed_m), size, mode="nearest") - bed_m
+    raised_m = bed_m - grey_opening(np.where(void, np.inf, bed_m), size, mode="nearest")
     # Beyond an edge the ground may well go on rising or falling.
     inside = minimum_filter(domain.computed, size, mode="constant")
     return inside & (np.fmax(sunk_m, raised_m) > _FEATURE_M)
 
 
-def _graded(wanted: Indices, width: int, widest: int) -> Indices:
-    """A balanced quadtree: each cell's block in multiples of `width`, at most as `wanted`."""
+def _graded(sizes: Indices, widest: int) -> Indices:
+    """A balanced quadtree whose blocks are at most as wide as `sizes` asks, in its own cells."""
     from scipy.ndimage import minimum_filter
 
-    rows, columns = wanted.shape
-    spare = [(0, -count % (width * widest)) for count in wanted.shape]
-    whole = np.pad(wanted, spare, constant_values=widest)
-    sizes = _block_minimum(whole, width)
     for size in (2, 4):
         if size <= widest:
             # A block may be this wide if all of it may, and none beside it is under half as wide.
             allowed = np.minimum(sizes, 2 * minimum_filter(sizes, 3, mode="nearest"))
             refused = _enlarged(_block_minimum(allowed, size) < size, size)
             sizes = np.where(refused, np.minimum(sizes, size // 2), sizes)
-    return _enlarged(sizes, width)[:rows, :columns].astype(np.int16)
+    return sizes
 
 
 def _block_minimum(values: Any, width: int) -> Any:

@@ -1,6 +1,6 @@
 """The cross-sections between basins, each made of the fine faces that part the same two."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from simulator.kernels.physics import GRAVITY_M_S2
 from simulator.network.basins import Basins
 from simulator.subgrid import KNOT_SHARES, LEAST_RANGE_M
 
+LEAST_MANNING = 1e-4
 _NORMALS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])
 _TYPICAL_HEAD_M = 0.25
 """The head at which a section's place and the width of its crest are measured."""
@@ -20,6 +21,9 @@ _WALL_FALL = 4 / 27
 """The drop, per head, at which c H √(2 g drop) is a broad weir's free flow."""
 _CREST_FALL = 0.35
 """Friction over a level crest takes 3/13 of the head, and on a grid of cells somewhat more."""
+_CRITICAL = 1.5
+"""The most q² / (g H³) over a smooth crest: fitted to the inertial scheme on a fine grid, whose
+crests of a few cells pass more than the 8/27 of a broad weir."""
 _ANY_FALL = 1e4
 _SHORTEST_CHORD = 0.7
 
@@ -45,13 +49,21 @@ class Sections:
     """The width of the smaller of the blocks that it lies between."""
     fall: Floats
     """The most drop, per head, that drives flow over its crest."""
+    critical_m: Floats
+    """Times g n² / depth^(4/3), the drop per head at which inertia limits the flow."""
     approach: Floats
     """(sections, 2) how steeply the ground falls towards it: forwards, and backwards."""
     normal: Floats
     xy_m: Floats
+    wall: Any
+    """Whether it flows as a weir, whatever the roughness."""
 
     def __len__(self) -> int:
         return len(self.before)
+
+    def rougher(self, factor: float) -> "Sections":
+        factors = np.where(self.wall, 1, factor).astype(np.float32)[:, None]
+        return replace(self, conveyance_m3_s=self.conveyance_m3_s / factors)
 
 
 def joined(parts: list[Sections]) -> Sections:
@@ -67,6 +79,7 @@ class SectionBuilder:
         self._basin_of, self._reach_m = basins.basin_of, basins.reach_m
         self._size_m = np.array(domain.cell_size_m, np.float64)
         self._widths = mesh.width_map(self._basin_of.shape)
+        self._floors_m = np.append(basins.reach_m.flat[basins.lowest], np.inf)
         self._middles_m = basins.middles * self._size_m
 
     def _table_rows(self, faces: Faces) -> Any:
@@ -123,13 +136,19 @@ class SectionBuilder:
         )
         fall = _CREST_FALL * length_m * total(weight / np.sqrt(crest_m)) ** 2
         approach = np.maximum(mean(np.where(turned[:, None], slopes[:, ::-1], slopes)), 0)
+        critical_m = np.full_like(fall, np.inf)
         if coefficient is None:
             width_m = width_m * np.maximum(chord, _SHORTEST_CHORD)[which]
             manning = np.broadcast_to(self._domain.manning, shape)
             manning = np.hypot(manning.flat[faces.cells], manning.flat[other]) / np.sqrt(2)
-            ease = 1 / np.maximum(manning.astype(np.float64), 1e-4)
+            ease = 1 / np.maximum(manning.astype(np.float64), LEAST_MANNING)
             if self._mesh.fine is None:  # flat blocks say nothing of the crests between them
                 fall = np.full_like(fall, _ANY_FALL)
+            else:
+                # Only on a ridge: down a slope, fast flow needs the whole pull of its surface.
+                ridge_m = sills_m[lowest] - np.maximum(*self._floors_m[[before, after]])
+                share = np.clip(ridge_m / _TYPICAL_HEAD_M - 1, 1e-6, 1)
+                critical_m = _CRITICAL * length_m / share
         else:
             span_m, fall, approach = span_m + _WALL_SPAN_M, 0 * fall + _WALL_FALL, 0 * approach
             ease = coefficient * np.sqrt(2 * GRAVITY_M_S2 * length_m[which])
@@ -157,9 +176,11 @@ class SectionBuilder:
             length_m=length_m,
             size_m=cells[lowest] * np.sqrt(2 / np.sum(self._size_m**-2.0)),
             fall=fall,
+            critical_m=critical_m,
             approach=approach,
             normal=normal,
             xy_m=xy_m,
+            wall=np.full(len(lowest), coefficient is not None),
         )
 
     def _lengths_m(self, before: Any, after: Any, xy_m: Floats, normal: Floats) -> Floats:
@@ -173,11 +194,15 @@ class SectionBuilder:
 def _groups(pairs: Any, kinds: Any, sills_m: Floats) -> tuple[Any, Any]:
     """The section of each face, and the lowest face of each section."""
     keys = [kinds, pairs] if np.ndim(kinds) else [pairs]
-    order = np.lexsort((sills_m, *keys))
+    order = np.lexsort(keys)
     starts = np.diff(np.array(keys)[:, order], prepend=-2).any(axis=0)
     which = np.empty(len(order), np.int64)
     which[order] = np.cumsum(starts) - 1
-    return which, order[starts]
+    least_m, lowest = np.full(starts.sum(), np.inf), np.full(starts.sum(), len(order))
+    np.minimum.at(least_m, which, sills_m)
+    candidates = np.flatnonzero(~(sills_m > least_m[which]))
+    np.minimum.at(lowest, which[candidates], candidates)
+    return which, lowest
 
 
 @njit(cache=True, nogil=True)

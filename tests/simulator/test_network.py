@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 import simulator as sim
 from simulator import Domain, Forcing, Series, coarsen, simulate
+from simulator.network.meshing import fine_domain
 
 
 def run(domain, forcing, factor, **options):
@@ -122,7 +123,7 @@ def test_an_oblique_channel_has_its_normal_depth(edge, degrees, factor):
     )
 
 
-@pytest.mark.parametrize("degrees", [0])
+@pytest.mark.parametrize("degrees", [0, 40])
 def test_a_sheet_on_a_steep_slope_is_mapped_at_its_depth(edge, degrees):
     """Each large cell falls by more than the water is deep."""
     y, x = 2 * np.indices((96, 96)) + 1.0
@@ -236,3 +237,43 @@ def test_a_budget_buys_small_blocks_on_channels_and_banks_and_none_if_it_is_ampl
     meshes = [sim.choose_widths(domain, 3600, share * fine_s) for share in (0.5, 0.1, 0.01)]
     assert meshes[0].min() < meshes[1].min() < meshes[2].min()
     assert meshes[1][100, 51] == meshes[1][100, 143] < meshes[1][100, 97]
+
+
+def test_changes_on_the_coarse_grid_keep_the_fine_detail(walled):
+    manning = np.random.default_rng(0).uniform(0.02, 0.1, walled.bed_m.shape)
+    pipes = sim.Culvert(19, 22, 1.0), sim.Culvert(80, 83, 2.0)
+    fine = replace(walled, manning=manning, links=pipes)
+    domain = coarsen(fine, Forcing(duration_s=1), 8)[0]
+    (wall,) = domain.weirs
+    changed = replace(
+        domain,
+        manning=2 * domain.manning,
+        weirs=(replace(wall, crest_m=wall.crest_m + 0.2),),
+        links=tuple(replace(pipe, one_way=True) for pipe in domain.links),
+    )
+    lifted = fine_domain(changed)
+    np.testing.assert_allclose(lifted.manning, 2 * manning)
+    assert lifted.weirs[0].faces is fine.weirs[0].faces
+    assert lifted.weirs[0].crest_m == pytest.approx(1.2)
+    assert lifted.links == tuple(replace(pipe, one_way=True) for pipe in pipes)
+
+
+def test_a_lake_tilts_under_a_slope_of_air_pressure():
+    domain = Domain(bed_m=np.full((200, 16), -2.0), cell_size_m=(10, 10), manning=0.1)
+    air = sim.Atmosphere(
+        time_s=np.array([0, 9000, 15000]),
+        spacing_m=(160, 1000),
+        stress_pa=np.zeros((3, 2, 3, 2)),
+        pressure_pa=np.einsum("t,r,c->trc", [0, 1, 1], [0, 250, 1000], [1, 1]),
+    )
+    depth_m = run(
+        domain, Forcing(duration_s=15000, initial_level_m=0.0, atmosphere=air), 8
+    ).final_depth_m
+    assert depth_m[0, 0] - depth_m[12, 0] == pytest.approx(250 / (1024 * 9.81), rel=0.1)
+    assert depth_m[0, 0] - depth_m[-1, 0] == pytest.approx(960 / (1024 * 9.81), rel=0.05)
+
+
+def test_blocks_that_do_not_tile_the_grid_are_refused(walled):
+    widths = np.where(np.indices(walled.bed_m.shape)[1] < 2, 2, 4)
+    with pytest.raises(ValueError, match="multiple"):
+        run(walled, rising_sea(walled, 0, 1, 10), 2, widths=widths)
