@@ -8,7 +8,7 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from simulator.arrays import Floats
-from simulator.domain import Domain, Faces, Indices, LevelBoundary, Side, Weir
+from simulator.domain import Domain, Faces, Field, Indices, LevelBoundary, Side, Weir
 from simulator.network.meshing import fine_domain
 
 _NUDGE = np.array([1.3e-7, 0.7e-7])
@@ -83,9 +83,17 @@ def edge_faces(active: NDArray[np.bool_], side: Side) -> Faces:
 def sea_at_rest(domain: Domain, level_m: float) -> Floats:
     """A map of `level_m` where it reaches from the level boundaries of `domain`, else NaN.
 
-    Under a mesh it is on the fine grid, as the initial levels of such a domain may be.
+    Under a mesh, a cell has the level if its lowest ground does.
     """
-    domain = fine_domain(domain)
+    fine = fine_domain(domain)
+    shore = [edge.faces.cells for edge in fine.boundaries if isinstance(edge, LevelBoundary)]
+    sea = reached(fine, level_m, np.concatenate([np.zeros(0, np.int64), *shore]))
+    lowest = domain.mesh.lowest if domain.mesh else None
+    return np.where(sea if lowest is None else sea.flat[lowest], level_m, np.nan)
+
+
+def reached(domain: Domain, level_m: Field, seeds: Indices) -> NDArray[np.bool_]:
+    """The cells under `level_m` to which still water gets from the cells `seeds`."""
     shape = domain.bed_m.shape
     passable = np.ones((2, *shape), bool)  # the faces towards the previous column, and row
     if domain.subgrid:
@@ -95,12 +103,11 @@ def sea_at_rest(domain: Domain, level_m: float) -> Floats:
     for weir in sorted(domain.weirs, key=lambda weir: weir.trigger is not None):
         other = weir.faces.across(shape)
         place = weir.faces.sides % 2 * domain.bed_m.size + np.maximum(weir.faces.cells, other)
-        opened = np.less(weir.crest_m, level_m) & (passable.flat[place] | bool(weir.trigger))
+        overtopped = weir.crest_m < np.broadcast_to(level_m, shape).flat[weir.faces.cells]
+        opened = overtopped & (passable.flat[place] | bool(weir.trigger))
         passable.flat[place[other >= 0]] = opened[other >= 0]
-    shore = [edge.faces.cells for edge in domain.boundaries if isinstance(edge, LevelBoundary)]
     low = np.ascontiguousarray(domain.computed & (domain.bed_m < level_m))
-    sea = _flood_fill(low, passable, np.concatenate([np.zeros(0, np.int64), *shore]))
-    return np.where(sea, level_m, np.nan)
+    return _flood_fill(low, passable, seeds)
 
 
 @njit(cache=True, nogil=True)

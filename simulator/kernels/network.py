@@ -7,6 +7,9 @@ lists its sections, so each pass only gathers, and its items can run in any orde
 Basins may be far smaller than the step allows. Two devices keep them stable, and neither changes
 a steady flow or a level at rest. Sections get more inertia where waves would be too quick. And a
 basin that water runs through within a few steps holds some in transit, apart from its pool.
+
+Momentum is not advected. So that fast flow grows no roll waves, its sections get less inertia, until
+gravity waves outrun the flood wave. That too leaves a steady flow as it is.
 """
 
 from typing import Any
@@ -94,10 +97,11 @@ _STABLE = 1.1
 """A basin's (frequency × step)² / 2 must stay under 2 / (1 + 2 _LOOK_AHEAD)."""
 COURANT = 0.52
 """So that a square cell with four sections needs no more inertia."""
-_TRAVEL = 0.3
+_TRAVEL = 0.2
 _FILM_M = 0.05
 """Thinner flow may be as fast as it likes without shortening the step."""
-_RESIDENCE_STEPS = 2.5
+_RESIDENCE_STEPS = 3.5
+_STABLE_FROUDE2, _LIGHTEST = 0.5**2, 10.0
 _SECTION_SHARE = 0.5
 _MOST_TRANSIT = 0.995
 _STILL_M2_S = 1e-12
@@ -113,7 +117,7 @@ def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     head = face_head(run, 0, i, before, after, rise)
     wet = head > setup.dry_depth
     if not anywhere(wet):
-        _record(run, i, 0.0 * head, 0.0 * head)
+        _record(run, i, 0.0 * head, 0.0 * head, 1.0)
         return
     depth, friction = face_section(run, 0, i, maximum(head, setup.dry_depth), 0.0)
     across, down = load(ground, NORMAL, i), load(ground, NORMAL + 1, i)
@@ -126,12 +130,14 @@ def advance_faces(run: Arrays, i: int, stride: Real, measure: bool) -> None:
     if len(run.air):
         push = push + across * air_push(run, 0, i, depth) + down * air_push(run, 1, i, depth)
     ringing = maximum(pick(water, RINGING, back), pick(water, RINGING, ahead))
-    step_s = _felt_step(run, ringing)
-    flow = next_flow(load(water, FLOW, i), along, depth, push, friction, step_s)
+    flow = load(water, FLOW, i)
+    froude2 = (flow * flow + along * along) / (GRAVITY_M_S2 * head * depth * depth + TINY)
+    lightness = minimum(maximum(froude2 * (1.0 / _STABLE_FROUDE2), 1.0), _LIGHTEST)
+    flow = next_flow(flow, along, depth, push, friction, lightness * _felt_step(run, ringing))
     supply = pick(water, DEPTH, where(flow > 0.0, back, ahead))
     flow = limit_outflow(flow, supply, supply, _SECTION_SHARE * setup.cell_size[0] * clock.per_step)
     flow = where(wet & (abs(flow) > _STILL_M2_S), flow, 0.0)
-    _record(run, i, flow, where(wet, depth, 0.0))
+    _record(run, i, flow, where(wet, depth, 0.0), lightness)
     if measure:
         u = pick(water, VELOCITY, back) + pick(water, VELOCITY, ahead)
         v = pick(water, VELOCITY + 1, back) + pick(water, VELOCITY + 1, ahead)
@@ -160,10 +166,10 @@ def _felt_step(run: Arrays, ringing_per_s2: Real) -> Real:
     return step_s / maximum(ringing_per_s2 * (step_s * step_s * (1.0 / _STABLE)), 1.0)
 
 
-def _record(run: Arrays, i: int, flow: Real, depth_m: Real) -> None:
+def _record(run: Arrays, i: int, flow: Real, depth_m: Real, lightness: Real) -> None:
     store(run.water, FLOW, i, flow)
     store(run.water, SECTION, i, depth_m)
-    store(run.water, SPRING, i, depth_m * load(run.ground, PER_LENGTH, i))
+    store(run.water, SPRING, i, lightness * depth_m * load(run.ground, PER_LENGTH, i))
 
 
 def _measure(run: Arrays, i: int, head_m: Real, flow: Real, depth_m: Real) -> None:
@@ -284,7 +290,7 @@ def advance_edge(run: Arrays, e: int, stride: Real, step: int) -> None:
             flow = maximum(flow, depth * sqrt(GRAVITY_M_S2 * head))
     limit = _SECTION_SHARE * setup.cell_size[0] * run.clock[0].per_step
     flow = limit_outflow(flow, water[DEPTH, back], held, limit)
-    _record(run, i, flow, depth if head > setup.dry_depth else 0.0)
+    _record(run, i, flow, depth if head > setup.dry_depth else 0.0, 1.0)
     if edge.kind == DISCHARGE:
         water[SPRING, i] = 0.0
     _measure(run, i, maximum(head, 0.0), flow, BOTTOMLESS_M if edge.kind == DISCHARGE else depth)

@@ -9,6 +9,7 @@ from simulator.arrays import Floats
 from simulator.domain import Domain
 from simulator.flood import Flood, Map, Snapshot
 from simulator.forcing import Forcing
+from simulator.geometry import reached
 from simulator.kernels import layout, network
 from simulator.kernels.layout import Arrays
 from simulator.kernels.subgrid import STAGE
@@ -36,7 +37,12 @@ class Network:
         self._lowest = np.arange(domain.bed_m.size).reshape(shape) if lowest is None else lowest
 
     def on_fine(self, forcing: Forcing) -> Forcing:
-        return fine_forcing(self._domain, forcing)
+        """A level given for a large cell is that over its lowest ground, and stops at a ridge."""
+        own = fine_forcing(self._domain, forcing)
+        if own.initial_level_m is forcing.initial_level_m or own.initial_level_m is None:
+            return own
+        wet = reached(self.fine, own.initial_level_m, self._lowest.ravel())
+        return replace(own, initial_level_m=np.where(wet, own.initial_level_m, np.nan))
 
     def cell(self, stand_in_cell: int) -> int:
         """The domain's cell at, or near, one of the packer's."""
