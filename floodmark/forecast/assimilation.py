@@ -15,6 +15,7 @@ from floodmark.forecast.boundaries import read_levels, values_at
 from floodmark.forecast.site import Site
 from floodmark.forecast.stepping import snapshot
 from floodmark.formats.gridded_rain.times import time_text
+from floodmark.model.flood_model import FineTerrain
 from floodmark.records.record import Record
 from simulator import Forcing
 from simulator.forcing import State
@@ -51,7 +52,8 @@ def assimilate(
     """The initial state of `forcing`, with its levels moved to meet the observed ones."""
     assert forcing.initial_state is not None
     domain, notes, errors_m = site.model.domain, [], {}
-    depth_m = snapshot(site, forcing).final_depth_m.astype(np.float64)
+    now = snapshot(site, forcing)
+    depth_m = now.final_depth_m.astype(np.float64)
     level_m = domain.bed_m + depth_m
     for name, seen_m in observed_m.items():
         cell = domain.gauges[name]
@@ -73,7 +75,14 @@ def assimilate(
     change_m = np.tensordot(np.linalg.solve(overlap, list(errors_m.values())), kernels, axes=1)
     # Two close gauges that disagree must not swing the water beside them beyond what either saw.
     change_m = change_m.clip(min(0, *errors_m.values()), max(0, *errors_m.values()))
-    still = snapshot(site, replace(forcing, rain_m_s=None), level_m + change_m)
+    moved_m = level_m + change_m
+    if (fine_m := now.fine_final_depth_m) is not None and (fine := site.model.fine):
+        # A large cell's other basins, such as those behind a levee, keep their own levels.
+        under = FineTerrain.under(site.model.grid, fine.grid, fine.domain.bed_m)
+        own_m = under.bed_m + fine_m
+        apart = np.abs(own_m - under.spread(level_m)) > site.model.recording.wet_depth_m
+        moved_m = own_m + np.where(apart | (fine_m == 0), 0, under.spread(change_m))
+    still = snapshot(site, replace(forcing, rain_m_s=None), moved_m)
     return with_water_of(forcing.initial_state, still.state), notes
 
 

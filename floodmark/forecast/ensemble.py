@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -57,8 +57,7 @@ def run_ensemble(
             states = [flood.state for flood in hour]
             errors += [flood.volume_error for flood in hour]
             floods = list(map(_joined, floods, hour)) if floods else hour
-            deepest_m = np.max([flood.peak_depth_m for flood in hour], axis=0)
-            level_m = model.peak_map(replace(hour[0], peak_depth_m=deepest_m))
+            level_m = reduce(np.fmax, map(model.peak_map, hour))
             overlays.add(start_s, level_m)
             flooded = tidal.building_depths_m(level_m) > WARNING_DEPTH_M
             onset_s[flooded & np.isnan(onset_s)], until_s[flooded] = start_s, end_s
@@ -68,10 +67,11 @@ def run_ensemble(
 
 def _joined(first: Flood, then: Flood) -> Flood:
     """Two runs end to end. The volumes are those of the later one."""
-    offset_s = first.gauge_time_s[-1]
+    offset_s, fine_m = first.gauge_time_s[-1], (first.fine_peak_depth_m, then.fine_peak_depth_m)
     return replace(
         then,
         peak_depth_m=np.maximum(first.peak_depth_m, then.peak_depth_m),
+        fine_peak_depth_m=None if fine_m[0] is None else np.max(np.array(fine_m), axis=0),
         peak_speed_m_s=np.maximum(first.peak_speed_m_s, then.peak_speed_m_s),
         arrival_s=np.minimum(first.arrival_s, then.arrival_s + np.float32(offset_s)),
         wet_duration_s=first.wet_duration_s + then.wet_duration_s,

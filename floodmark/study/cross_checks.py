@@ -66,5 +66,6 @@ def _require_one_datum(damage: DamageModel, datum: str | None, source: Path) -> 
 
 def _reached(model: FloodModel, damage: DamageModel, level_m: float) -> Mask:
     """The buildings whose ground a still sea would cover."""
+    model = model.fine or model
     sea_m: Floats = np.asarray(model.map_levels(simulator.sea_at_rest(model.domain, level_m)))
     return ~np.isnan(damage.water_above_floor_m(damage.site_levels(sea_m)))

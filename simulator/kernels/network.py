@@ -8,8 +8,8 @@ Basins may be far smaller than the step allows. Two devices keep them stable, an
 a steady flow or a level at rest. Sections get more inertia where waves would be too quick. And a
 basin that water runs through within a few steps holds some in transit, apart from its pool.
 
-Momentum is not advected. So that fast flow grows no roll waves, its sections get less inertia, until
-gravity waves outrun the flood wave. That too leaves a steady flow as it is.
+Momentum is not advected. So that fast flow grows no roll waves, its sections get less inertia,
+until gravity waves outrun the flood wave. That too leaves a steady flow as it is.
 """
 
 from typing import Any

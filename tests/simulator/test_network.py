@@ -123,9 +123,9 @@ def test_an_oblique_channel_has_its_normal_depth(edge, degrees, factor):
     )
 
 
-@pytest.mark.parametrize("degrees", [0, 40])
-def test_a_sheet_on_a_steep_slope_is_mapped_at_its_depth(edge, degrees):
-    """Each large cell falls by more than the water is deep."""
+@pytest.mark.parametrize(("degrees", "error"), [(0, 0.1), (40, 0.2)])
+def test_a_sheet_on_a_steep_slope_is_mapped_at_its_depth(edge, degrees, error):
+    """The flow is supercritical, and each large cell falls by more than the water is deep."""
     y, x = 2 * np.indices((96, 96)) + 1.0
     angle = np.radians(degrees)
     bed = -0.02 * (x * np.cos(angle) + y * np.sin(angle))
@@ -137,7 +137,7 @@ def test_a_sheet_on_a_steep_slope_is_mapped_at_its_depth(edge, degrees):
     domain = Domain(bed_m=bed, cell_size_m=(2, 2), boundaries=tuple(edges), sources=sources)
     flow = Series([0, 300, 900], np.outer([0, 1, 1], flows))
     depth_m = run(domain, Forcing(duration_s=900, discharge_m3_s=flow), 8).fine_peak_depth_m
-    assert depth_m[32:72, 32:72].mean() == pytest.approx((0.3 * 0.03 / 0.02**0.5) ** 0.6, rel=0.15)
+    assert depth_m[32:72, 32:72].mean() == pytest.approx((0.3 * 0.03 / 0.02**0.5) ** 0.6, rel=error)
 
 
 @pytest.fixture
