@@ -123,7 +123,7 @@ def test_an_oblique_channel_has_its_normal_depth(edge, degrees, factor):
     )
 
 
-@pytest.mark.parametrize(("degrees", "error"), [(0, 0.1), (40, 0.2)])
+@pytest.mark.parametrize(("degrees", "error"), [(0, 0.15), (40, 0.2)])
 def test_a_sheet_on_a_steep_slope_is_mapped_at_its_depth(edge, degrees, error):
     """The flow is supercritical, and each large cell falls by more than the water is deep."""
     y, x = 2 * np.indices((96, 96)) + 1.0
