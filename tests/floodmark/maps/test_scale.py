@@ -117,7 +117,8 @@ def test_many_tiles_and_tasks_give_exact_maps_and_footprints_their_walls(beach, 
     def sloping(event, storm):  # so that the walls see other water than the centre
         return beach.simulate(event, storm) + np.arange(12)[:, None] / 50
 
-    found = floodmark.run(study, beach.folder / "out", simulator=sloping, report=False, quiet=True)
+    options = {"simulator": sloping, "simulator_id": "slope", "report": False, "quiet": True}
+    found = floodmark.run(study, beach.folder / "out", **options)
     assert any("along its walls" in note for note in found.notes)
     flooded_m = beach.all_depths_m()
     flooded_m += (flooded_m > 0) * np.arange(12)[:, None] / 50
