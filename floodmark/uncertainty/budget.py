@@ -16,7 +16,7 @@ from floodmark.uncertainty.sources import OF_BUILDINGS, SOURCES, SWITCHED_OFF, a
 
 _WORTH_SAYING = 0.03
 """The least share by which the interval must narrow, or the EAD move."""
-_ROUGH = 0.25
+_MUCH, _ROUGH = 0.15, 0.25
 _OWN_CATALOGUE = "the events came with no record"
 _MEASURED = {
     "record": "whole years of the record, resampled",
@@ -115,7 +115,9 @@ def _left_out(ensemble: Ensemble) -> dict[str, str]:
 def _narrowed(ead: Floats, remaining: Floats) -> tuple[float, float]:
     """The bounds of the `remaining` draws, about the best estimate. Knowing more would move it."""
     middle = np.median(remaining)
-    low, high = np.quantile(remaining, BOUNDS) * (np.median(ead) / middle if middle else 1)
+    bounds = np.quantile(remaining, BOUNDS) * (np.median(ead) / middle if middle else 1)
+    # Removing a small source only stirs the draws, which must not pass for a wider interval.
+    low, high = np.clip(bounds, *np.quantile(ead, BOUNDS))
     return float(low), float(high)
 
 
@@ -138,12 +140,13 @@ def _advice(
         return "–".join(money_text(end, ensemble.result.currency, short=True) for end in bounds)
 
     now = _narrowed(ensemble.ead, ensemble.ead)
-    # Nobody can go out and measure a longer record, so it does not take another source's place.
-    leading = sources[: 3 if "record" in [source.name for source in sources[:2]] else 2]
+    leading = [source for source in sources if source.name != "record"][:2]
+    # Nobody can go out and measure a longer record, so it comes last.
+    leading += [source for source in sources[:2] if source.name == "record"]
     options = [(SOURCES[source.name].remedy, source.interval_if_known) for source in leading]
     if surveyed and (count := len(ensemble.surveyed)) < len(ensemble.repaired):
         which = f"floors of the {count} buildings" if count > 1 else "floor of the one building"
-        options.append((f"Surveying just the {which} where it matters most", surveyed))
+        options.insert(1, (f"Surveying just the {which} where it matters most", surveyed))
     for remedy, bounds in options:
         if np.ptp(bounds) < (1 - _WORTH_SAYING) * np.ptp(now):
             yield f"{remedy} would narrow the range from {span(now)} to about {span(bounds)}."
@@ -165,6 +168,13 @@ def _notes(ensemble: Ensemble, budget: ErrorBudget) -> Iterator[str]:
             f"The overall figures are rough: their emulator of depths gives an EAD of "
             f"{money(emulated)} where the study gives {money(classic)}, and was corrected by that. "
             "A smaller tolerance in [learning] gives it more runs."
+        )
+    if ensemble.scattered_ead > (1 + _MUCH) * ensemble.repaired.sum() > 0:
+        yield (
+            "The errors of single buildings raise the overall EAD by "
+            f"{ensemble.scattered_ead / ensemble.repaired.sum() - 1:.0%}, since a floor that is "
+            "lower than listed adds more than one that is higher takes off. If the floors and the "
+            "ground were surveyed, lower their building_sd in [uncertainty]."
         )
     if not budget.repair_days:
         return

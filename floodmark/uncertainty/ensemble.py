@@ -25,7 +25,7 @@ _Estimate = TypeVar("_Estimate", bound=Estimate)
 BOUNDS = (0.05, 0.95)
 Z_90 = 1.645
 _STANDARD_YEARS = np.array(RETURN_PERIODS_YEARS, dtype=np.float64)
-_SCENARIO_DRAWS = 128
+_SCENARIO_DRAWS, _SCATTERED_DRAWS = 128, 8
 _MOST_MISS = 0.5
 _FLOOR_STEP_M = 0.2
 _SURVEYED = 50
@@ -225,6 +225,10 @@ class Ensemble:
             blocks.losses(raised(step_m), floods.depths, self.rates[0]).ead
             for step_m in (-_FLOOR_STEP_M, 0.0, _FLOOR_STEP_M)
         )
+        towns = (sampler.damage_model(None, seed) for seed in range(_SCATTERED_DRAWS))
+        eads = [blocks.losses(town, floods.depths, self.rates[0]).ead.sum() for town in towns]
+        self.scattered_ead = float(np.mean(eads))
+        """With repair and the buildings' own errors, but no other."""
         by_height, by_value = np.abs(lower - higher), lower + self.repaired + higher
         ranked = np.argsort(-by_height, kind="stable")[:_SURVEYED]
         self.surveyed = ranked[by_height[ranked] > 0]
