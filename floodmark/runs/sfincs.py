@@ -10,6 +10,7 @@ import numpy as np
 from floodmark.arrays import Depths, Floats
 from floodmark.errors import InputError, RunError
 from floodmark.formats.model.sfincs.files import read_points
+from floodmark.formats.model.sfincs.quadtree import Quadtree
 from floodmark.formats.model.sfincs.settings import Settings
 from floodmark.formats.text import read_text
 from floodmark.model import FloodModel
@@ -43,11 +44,9 @@ def is_sfincs(model: FloodModel) -> bool:
 class SfincsExchange:
     def __init__(self, model: FloodModel) -> None:
         self._model, settings = model, Settings(model.path)
-        if model.domain.mesh:
-            cause = (
-                "floodmark cannot read the output of an outside SFINCS on cells of several sizes"
-            )
-            raise InputError(model.path, cause, "Use floodmark's own solver, or a regular grid")
+        if model.fine:
+            cause = "an outside SFINCS runs on its own cells, not on floodmark's subgrid basins"
+            raise InputError(model.path, cause, "Remove seconds_per_flood from [model]")
         root = Path(os.path.abspath(model.path.parent))  # noqa: PTH100 (links must stay links)
         files = [Path(os.path.abspath(path)) for path in model.files]  # noqa: PTH100
         if outside := [path for path in files if not path.is_relative_to(root)]:
@@ -57,6 +56,7 @@ class SfincsExchange:
                 "Move it into that folder",
             )
         self._files = Bundle(root, files)
+        self._tree = Quadtree(settings) if "qtrfile" in settings else None
         self._lines = read_text(model.path).splitlines()
         self._start = settings.time("tstart")
         reference = settings.reference_time
@@ -122,7 +122,9 @@ class SfincsExchange:
             # One lock serves all threads in xarray, as the NetCDF library needs.
             with xr.open_dataset(folder / _MAP_FILE, engine="netcdf4", decode_times=False) as found:
                 status = found["status"].to_numpy()
-                peak_m = np.fmax.reduce(found["zsmax"].transpose("timemax", "n", "m").to_numpy())
+                order = ("timemax", ...) if self._tree else ("timemax", "n", "m")
+                peak_m = np.fmax.reduce(found["zsmax"].transpose(*order).to_numpy())
+                peak_m = self._tree.on_grid(peak_m) if self._tree else peak_m
                 echo = dict(found["inp"].attrs) if "inp" in found else {}
                 fallen_m = found["cumprcp"].to_numpy() if "cumprcp" in found else None
         except FileNotFoundError:

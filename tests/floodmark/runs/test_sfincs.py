@@ -1,6 +1,7 @@
 """The files that SFINCS is given and gives back. FLOODMARK_SFINCS names a real one to run."""
 
 import os
+import subprocess
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -162,3 +163,17 @@ def test_a_study_on_sfincs_agrees_with_one_on_our_solver(beach, tmp_path, netcdf
     assert ours.ead > 0
     assert theirs.ead == pytest.approx(ours.ead, rel=0.05)
     assert len(list((tmp_path / "theirs/logs").iterdir())) == 5
+
+
+@pytest.mark.slow
+@pytest.mark.skipif("FLOODMARK_SFINCS" not in os.environ, reason="FLOODMARK_SFINCS is not set")
+def test_the_map_of_a_quadtree_is_laid_on_its_finest_grid(data, tmp_path):
+    model = read_model(data / "sfincs_models" / "hydromt_quadtree")
+    storm = Storm(time_s=np.array([0.0, 7200, 9000]), level_m=np.array([0.0, 0.8, 0.8]))
+    exchange = SfincsExchange(model)
+    exchange.write(Job.rounded("storm", {}, storm), tmp_path)
+    subprocess.run([os.environ["FLOODMARK_SFINCS"]], cwd=tmp_path, capture_output=True, check=True)
+    levels_m = exchange.read(tmp_path, "").levels_m
+    assert np.nanmedian(levels_m) == pytest.approx(0.8, abs=0.1)
+    assert np.isfinite(levels_m[model.map_bed_m < -2]).mean() > 0.99
+    assert np.isnan(levels_m[model.map_bed_m > 1.5]).all()

@@ -66,6 +66,12 @@ class Quadtree(CellReader):
             raise InputError(self._path, "some of its cells overlap", _REMEDY)
         return block_of
 
+    def on_grid(self, values: Floats) -> Floats:
+        """A value for each cell of the tree, as SFINCS writes its maps, on the finest grid."""
+        if values.shape != self._widths.shape:
+            raise ValueError("these values are for another quadtree")
+        return self._spread(values)
+
     def _spread(self, values: Any) -> Floats:
         return np.append(values, np.nan)[self._block_of]
 
