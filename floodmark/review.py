@@ -22,7 +22,7 @@ _SAME_FLOORS, _FEWEST_FLOORS = 0.75, 20
 
 
 def review(ensemble: Ensemble, plan: Plan) -> tuple[str, ...]:
-    """The warnings on a study's figures for the inputs as given, and those of its inputs."""
+    """The warnings on a study's figures for the inputs as given, and those of its records."""
     result = ensemble.result
     found = [*_frequent_losses(result)]
     if (damage := result.damage) and ensemble.sampler.has_maps:
@@ -32,8 +32,12 @@ def review(ensemble: Ensemble, plan: Plan) -> tuple[str, ...]:
             wet |= plan.maps.water.ravel()[damage.cells][damage.assets.site] & (ead > 0)
         found = [*_heavy_losses(damage, ead), *_in_the_water(damage, wet, ead), *found]
         found += _default_floors(damage)
-    parts = (result.events, result.model, result.damage, result.damage and result.damage.buildings)
-    return (*found, *(warning for part in parts for warning in getattr(part, "warnings", ())))
+    evidence = result.events.weather_only.evidence
+    records = evidence.records if evidence else []
+    return (
+        *found,
+        *(text for record in records for text in record.warnings),
+    )
 
 
 def _heavy_losses(damage: DamageModel, ead: Floats) -> Iterator[str]:

@@ -18,8 +18,8 @@ from floodmark.hindcast.likelihood import Observations
 Status = Literal["calibrated", "conflict", "unresolved", "compared"]
 QUANTILES = (0.5, 0.05, 0.95)
 
-_BATCH, _MOST_BATCHES = 320, 16
-_WANTED_DRAWS, _FEWEST_DRAWS = 300, 40
+_BATCH, _MOST_BATCHES = 320, 12
+_WANTED_DRAWS, _FEWEST_DRAWS = 220, 40
 _DRAWS_TO_ADAPT = 50
 _WIDENING = 1.4
 _INFORMED_VARIANCE = 0.7

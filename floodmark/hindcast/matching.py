@@ -19,6 +19,7 @@ _WHOLE = 0.9
 _MOST_QUIET_PERIODS = 10
 _NEGLIGIBLE_BUILDINGS = 3.0
 _STORMS_PER_PERIOD, _STORMS_PER_GAUGE = 40, 20
+_LARGEST_STORMS = 8
 _MOST_MARKS, _EXTENT_CELLS = 200, 4000
 _PEAK_WITHIN_H = 12
 
@@ -47,9 +48,15 @@ class Matched:
 
 
 class Matcher:
-    """`sizes` (2, storms) are rough damages and counts, which say what storms matter."""
+    """`sizes` (2, storms) are rough damages and counts, which say what storms matter.
 
-    def __init__(self, observed: Observed, sizes: Floats, negligible_damage: float) -> None:
+    Only the `independent` storms count in a sum over a period.
+    """
+
+    def __init__(
+        self, observed: Observed, sizes: Floats, independent: Mask, negligible_damage: float
+    ) -> None:
+        self._independent = independent
         self._observed, self._settings, self._sizes = observed, observed.settings, sizes
         self._times = pd.DatetimeIndex(observed.storms["time"])
         self._negligible = {"damage": negligible_damage, "buildings": _NEGLIGIBLE_BUILDINGS}
@@ -187,7 +194,7 @@ class Matcher:
         self, source: ReportedLosses, rows: pd.DataFrame, kind: str
     ) -> Iterator[dict[str, object]]:
         """Sums over stated periods; then, where the source is complete, over all other storms."""
-        listed = np.zeros(len(self._times), bool)
+        listed = ~self._independent
         for row in source.rows.to_dict("records"):
             if not row["dated"]:
                 listed[self._between(row["start"], row["end"])] = True
@@ -205,7 +212,7 @@ class Matcher:
                 if not usable:
                     continue
             storms = self._between(row["start"], row["end"])
-            yield {**row, "what": "period", "low": low, "storms": storms}
+            yield {**row, "what": "period", "low": low, "storms": storms[self._independent[storms]]}
         if source.complete and getattr(source.settings, "bound", None) != "lower":
             start, end = source.complete
             count = int(np.clip(round((end - start) / DAY / 365.25), 1, _MOST_QUIET_PERIODS))
@@ -255,6 +262,7 @@ class Matcher:
         order = np.argsort(-sizes, kind="stable")
         shares = sizes[order] + (0.1 * sizes.mean() or 1.0)
         chances = np.minimum(_STORMS_PER_PERIOD * shares / shares.sum(), 1.0)
+        chances[:_LARGEST_STORMS] = 1.0  # With higher floors they may be all that is left.
         taken = np.diff(np.floor(np.r_[0.0, np.cumsum(chances)] + self._rng.random())) > 0
         return ((taken | (chances == 1)) / chances)[np.argsort(order)]
 

@@ -112,10 +112,7 @@ def read_observed(inputs: Inputs) -> Observed:
 
 def _storms(inputs: Inputs, settings: ObservedSettings) -> tuple[pd.DataFrame, np.ndarray]:
     events = inputs.events
-    storms, spans = (
-        getattr(events, "observed_storms", lambda: events.observed.iloc[:0])(),
-        getattr(events, "observed_spans", lambda: np.zeros((0, 2)))(),
-    )
+    storms, spans = events.observed_storms(), events.observed_spans()
     if settings.storms and len(storms):
         cause = "the past storms of this study come from its records"
         raise InputError(inputs.path, cause, "Remove this key", "key 'observed.storms'")
@@ -129,7 +126,6 @@ def _storms(inputs: Inputs, settings: ObservedSettings) -> tuple[pd.DataFrame, n
             raise table.error(int(twice.idxmax()), time, cause, "Keep one")
         ends = storms["time"].min() - DAY, storms["time"].max() + DAY
         spans = np.array([[end.timestamp() for end in ends]])
-    # No record says how near each defence was to failing, so each has its median strength.
-    unknown = [name for name in events.drivers if name not in storms]
-    storms = storms.assign(**events.likely()[unknown].median())
+    # No record says how near each defence was to failing, so all are taken to have held.
+    storms = storms.assign(**events.model.intact)
     return storms.sort_values("time")[["time", *events.drivers]].reset_index(drop=True), spans

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Mask
 from floodmark.formats.money import money_text
 from floodmark.hindcast.calibration import QUANTILES, calibrate
 from floodmark.hindcast.matching import Matched, Matcher
@@ -23,6 +23,7 @@ from floodmark.hindcast.verification import (
 from floodmark.hindcast.wording import doubts
 from floodmark.maps.batches import spread
 from floodmark.progress import progress
+from floodmark.stats.declustering import decluster
 from floodmark.study.result import Result
 from floodmark.study.study import Study
 from floodmark.uncertainty.ensemble import Ensemble
@@ -51,13 +52,15 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         others = (replayer.losses(row, None, every) for row in sampler.scores(_SIZING_DRAWS))
         sizes = np.mean([given, *others], axis=0)
     negligible = _negligible_damage(result, observed)
-    matcher = Matcher(observed, sizes, negligible)
+    independent = _independent(observed, sizes[0], result)
+    matcher = Matcher(observed, sizes, independent, negligible)
     matched = list(_match(matcher, observed, study, result))
 
     emulated = given[0].copy()
     if sampler.has_maps:
         seen = [int(each.storms[0]) for each in matched if len(each.cells) > 1]
-        largest = np.argsort(-given[0], kind="stable")[: np.count_nonzero(given[0])].tolist()
+        apart = given[0] * independent
+        largest = np.argsort(-apart, kind="stable")[: np.count_nonzero(apart)].tolist()
         replayer.simulate(np.array([*dict.fromkeys(seen + largest)][: observed.settings.simulate]))
     run = np.array(sorted(replayer.simulated), np.intp)
     given[:, run] = replayer.losses(None, None, run)
@@ -67,7 +70,7 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         directions = _directions(replayer, matched, sizes[0], negligible)
         verification, sampler = _verify(replayer, matched, directions)
     storms = observed.storms.round(dict.fromkeys(result.events.drivers, 4))
-    storms = storms.assign(simulated=np.isin(every, run))
+    storms = storms.assign(independent=independent, simulated=np.isin(every, run))
     storms = pd.concat([_losses(replayer, given, sampler), storms], axis="columns")
     warnings = list(doubts(verification, result.currency)) if verification else []
     if observed.sources and not matched:
@@ -88,6 +91,17 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         notes=tuple(dict.fromkeys(notes)),
     )
     return past, sampler
+
+
+def _independent(observed: Observed, damage: Floats, result: Result) -> Mask:
+    """As in the catalogue, a flood within `separation_h` of a worse one is a part of that one."""
+    independent, harmful = np.ones(len(damage), bool), np.flatnonzero(damage > 0)
+    if len(result.events.observed) and len(harmful):
+        times = observed.storms["time"].iloc[harmful]
+        hours = ((times - times.iloc[0]) / pd.Timedelta(hours=1)).to_numpy()
+        independent[harmful] = False
+        independent[harmful[decluster(hours, damage[harmful], result.events.separation_h)]] = True
+    return independent
 
 
 def _negligible_damage(result: Result, observed: Observed) -> float:

@@ -1,16 +1,15 @@
 """Past storms through the depth emulator, for any draw of the uncertain inputs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from floodmark.arrays import Floats, Indices
-from floodmark.maps.batches import batches
+from floodmark.arrays import Depths, Floats, Indices
+from floodmark.maps.batches import batches, levels_of
 from floodmark.risk import DamageModel
 from floodmark.runs.solver import SolverSimulator
-from floodmark.uncertainty.sampler import Sampler
+from floodmark.uncertainty.sampler import Sampler, adjusted
 
 DAMAGED_SHARE = 0.001
 """A building counts as damaged once it loses this much of its value."""
@@ -22,10 +21,11 @@ class Replayer:
 
     def __init__(self, sampler: Sampler, storms: pd.DataFrame) -> None:
         self._study, self._result, self.sampler = sampler.study, sampler.result, sampler
-        self.storms, self._drivers = storms, storms.drop(columns="time")
+        self.storms, self._drivers = storms, list(self._result.events.drivers)
+        self._points = storms[self._drivers].to_numpy(np.float64)
         self.simulated: dict[int, np.ndarray] = {}
         """The peak levels of the storms that were run in full."""
-        self._at_sites_m: dict[int, Floats] = {}
+        self._runs_m: dict[tuple[int, bytes | None], Floats] = {}
 
     def simulate(self, rows: Indices) -> None:
         """Run these storms with their recorded forcing, as far as the study's budget allows."""
@@ -34,15 +34,12 @@ class Replayer:
             return
         storms = []
         for row in rows:
-            storm = events.storm(self._drivers.iloc[row].to_dict())
+            storm = events.storm(dict(zip(self._drivers, self._points[row], strict=True)))
             if len(events.observed):
                 recorded = events.recorded_storm(self.storms["time"].iloc[row])
                 storm = replace(recorded, trigger_levels_m=storm.trigger_levels_m)
             storms.append(storm)
         self.simulated |= zip(rows.tolist(), map(np.ravel, study.floods(storms)), strict=True)
-        self._at_sites_m = {
-            k: self.sampler.damage.site_levels(m) for k, m in self.simulated.items()
-        }
 
     def losses(
         self, scores: Floats | None, seed: int | None, rows: Indices, sampler: Sampler | None = None
@@ -53,7 +50,7 @@ class Replayer:
         """
         losses = np.full((2, len(rows)), np.nan)
         if not self.sampler.has_maps:
-            points = self._drivers.iloc[rows].to_numpy(np.float64)
+            points = self._points[rows]
             losses[0] = self._result.learned.predict(points)[:, 0].clip(0) if len(rows) else []
             return losses
         model = (sampler or self.sampler).damage_model(scores, seed)
@@ -84,19 +81,25 @@ class Replayer:
         return np.fmax(self._levels(scores, rows, cells), self.sampler.bed_m(cells))
 
     def _levels(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Floats:
-        levels_m = np.empty((len(rows), len(self.sampler.damage.cells if cells is None else cells)))
-        for part, known in self._by_origin(rows):
-            run_m = np.array([self._run_m(row, cells) for row in rows[part]]) if known else None
-            storms = self._drivers.iloc[rows[part]]
-            levels_m[part] = self.sampler.levels(scores, storms, cells=cells, simulated_m=run_m)
-        return levels_m
+        """Of a storm that was run in full, only the effect of the draw is emulated."""
+        bed_m, depth_m = self.sampler.bed_m(cells), self._emulated_m(scores, rows, cells)
+        if run := [place for place, row in enumerate(rows.tolist()) if row in self.simulated]:
+            pairs = np.stack([self._run_m(row, cells) for row in rows[run].tolist()], axis=-1)
+            depth_m[:, run] = adjusted(pairs[0], depth_m[:, run], pairs[1])
+        return levels_of(depth_m, bed_m)
+
+    def _emulated_m(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Depths:
+        inputs = self.sampler.inputs(scores, self._points[rows])
+        return self.sampler.field(cells).at(inputs).depths(slice(None))
 
     def _run_m(self, row: int, cells: Indices | None) -> Floats:
-        return self._at_sites_m[row] if cells is None else self.simulated[row][cells]
-
-    def _by_origin(self, rows: Indices) -> Iterator[tuple[Indices, bool]]:
-        known = np.isin(rows, list(self.simulated))
-        return ((np.flatnonzero(known == k), k) for k in (False, True) if (known == k).any())
+        """(2, cells): a storm's depths with the inputs as given, simulated and emulated."""
+        if (key := (row, None if cells is None else cells.tobytes())) not in self._runs_m:
+            whole_m, sampler = self.simulated[row], self.sampler
+            level_m = sampler.damage.site_levels(whole_m) if cells is None else whole_m[cells]
+            emulated_m = self._emulated_m(None, np.array([row]), cells)[:, 0]
+            self._runs_m[key] = np.array([np.fmax(level_m - sampler.bed_m(cells), 0), emulated_m])
+        return self._runs_m[key]
 
 
 def _by_building(model: DamageModel, site_level_m: Floats) -> Floats:

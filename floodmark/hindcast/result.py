@@ -70,9 +70,14 @@ class Hindcast:
     notes: tuple[str, ...] = field(repr=False)
     """What was assumed or left out."""
 
+    @property
+    def floods(self) -> pd.DataFrame:
+        """The rows of `storms` to add up: none is within `separation_h` of a worse one."""
+        return self.storms[self.storms["independent"]]
+
     def worst(self, count: int = 10) -> pd.DataFrame:
         """Up to `count` rows of `storms` that did damage, the worst first."""
-        worst = self.storms.nlargest(count, "damage_overall")
+        worst = self.floods.nlargest(count, "damage_overall")
         return worst[worst["damage_overall"] > 0]
 
     def summary(self) -> dict[str, Any]:
@@ -81,8 +86,8 @@ class Hindcast:
             "storms": len(self.storms),
             "years": self.years,
             "simulated_storms": int(self.storms["simulated"].sum()),
-            "damage_per_year": self.storms["damage"].sum() / self.years,
-            "damage_overall_per_year": self.storms["damage_overall"].sum() / self.years,
+            "damage_per_year": self.floods["damage"].sum() / self.years,
+            "damage_overall_per_year": self.floods["damage_overall"].sum() / self.years,
             "worst": _records(self.worst()),
             "calibration": self.verification and self.verification.summary(),
         }
