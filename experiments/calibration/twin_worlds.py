@@ -54,7 +54,7 @@ crs = "EPSG:32618"
 curves = "curves.csv"
 repair_days = 0
 [uncertainty]
-draws = 256
+draws = 128
 [observed]
 storms = "storms.csv"
 losses = "losses.csv"
@@ -127,7 +127,7 @@ def write_world(
     return PER_YEAR * damage(SURGE_M).mean()
 
 
-def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
+def main(worlds: int = 100, worlds_for_each_fault: int = 5) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         inputs = read_inputs(write_town(folder), 0, quiet=True)
@@ -135,11 +135,17 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
         with open_study(inputs, simulator, folder / "out", quiet=True) as study:
             result = study.result(study.learn(study.problem))
             sampler = Sampler(study, result)
-            before = np.quantile(Ensemble(sampler).ead, (0.05, 0.95))
+            before = np.quantile(Ensemble(sampler, sampler.scores(1024)).ead, (0.05, 0.95))
 
             def hindcast() -> tuple[Hindcast, Sampler]:
                 return replay(sampler, read_observed(inputs))
 
+            for number, (name, fault) in enumerate(FAULTS.items(), 1):
+                warned = 0
+                for seed in range(worlds_for_each_fault):
+                    write_world(folder, 1000 * number + seed, **fault)
+                    warned += hindcast()[0].verification.status == "conflict"
+                print(f"{name}: {warned} of {worlds_for_each_fault} warned of a conflict")
             rows = []
             for seed in range(worlds):
                 truth, (past, calibrated) = write_world(folder, seed), hindcast()
@@ -152,15 +158,10 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
                         "width": np.log(after[1] / after[0]) / np.log(before[1] / before[0]),
                     }
                 )
+                print(seed, *rows[-1].values(), file=sys.stderr)
             found = pd.DataFrame(rows)
             print(f"Of {worlds} worlds:", found.drop(columns="width").sum().to_dict())
             print("Log width after over before:", found["width"].describe().round(2).to_dict())
-            for number, (name, fault) in enumerate(FAULTS.items(), 1):
-                warned = 0
-                for seed in range(worlds_for_each_fault):
-                    write_world(folder, 1000 * number + seed, **fault)
-                    warned += hindcast()[0].verification.status == "conflict"
-                print(f"{name}: {warned} of {worlds_for_each_fault} warned of a conflict")
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ class Shore:
     bed_m = np.linspace(1.0, 3.0, 60).reshape(6, 10, order="F")
     grid = RasterGrid(bed_m.shape, Affine(50, 0, 500_000, 0, -50, 4_400_000), CRS(32618))
     floor_m = 0.3 + 0.1 * (np.arange(60) % 5)
+    calm_m = 0.5
     catalogue_m = 1.0 - 0.3 * np.log((np.arange(200) + 0.5) / 200)
     peaks_m = np.random.default_rng(3).permutation(np.linspace(1.1, 2.6, 30))
     times = pd.date_range("2001-03-01 06:00", periods=30, freq="120D")
@@ -69,10 +70,10 @@ class Shore:
 
     def run(self, observed="", report=False):
         def bathtub(event, storm):
-            level_m = event["surge_m"] + event["tide_m"] if event else 0.5
+            level_m = event["surge_m"] + event["tide_m"] if event else self.calm_m
             return np.where((level_m > self.bed_m) | (self.bed_m == 1), max(level_m, 1), np.nan)
 
-        options = {"simulator": bathtub, "simulator_id": "bathtub", "report": report}
+        options = {"simulator": bathtub, "simulator_id": f"tub {self.calm_m}", "report": report}
         return floodmark.run(self.study(observed), self.folder / "out", quiet=True, **options)
 
 

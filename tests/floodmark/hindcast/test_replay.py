@@ -7,8 +7,6 @@ import pytest
 import floodmark
 from floodmark.errors import InputError
 from floodmark.formats.rasters import write_raster
-from floodmark.report.hindcast import hindcast_section
-from floodmark.report.page import render
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +33,7 @@ def test_each_past_storm_costs_what_it_does_by_hand(shore, plain):
 def test_losses_calibrate_the_headline_with_no_new_flood(shore, plain):
     seen = shore.losses(shore.peaks_m, 0.25).sum(axis=1)
     shore.write("losses", time=shore.times.date, damage=seen)
-    found = shore.run('losses = { file = "losses.csv", name = "<b>Town</b>" }')
+    found = shore.run('losses = { file = "losses.csv", name = "<b>Town</b>" }', report=True)
     low, high = found.ead_overall_interval
     assert (found.new_runs, found.ead) == (0, plain.ead)
     assert low < shore.ead(0.25) < high < plain.ead
@@ -46,7 +44,7 @@ def test_losses_calibrate_the_headline_with_no_new_flood(shore, plain):
     assert stored["ead_uncalibrated"] == pytest.approx(plain.ead_overall)
     assert stored["moved"][0]["input"] == "floor_height_m"
     assert stored["skill"][0]["left_out"] < 1.3 < stored["skill"][0]["before"]
-    page = render("hindcast.html", currency="USD", past=hindcast_section(found))
+    page = (shore.folder / "out" / "report.html").read_text()
     assert "calibrated on 30 observations" in page
     assert "<b>Town" not in page
 
