@@ -24,6 +24,7 @@ nav:
       - input-checks.md
       - surrogate.md
       - uncertainty.md
+      - hindcast.md
       - planning.md
       - report.md
       - running.md
