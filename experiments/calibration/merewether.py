@@ -40,7 +40,7 @@ def main() -> None:
             error=LEVEL_ERROR_M,
             shared_error=STORM_ERROR_M,
         )
-        found = calibrate(lambda z, _, kept=others: level_at(z[0].clip(-3, 3))[kept], [marks], 1)
+        found = calibrate(lambda z, k=others: level_at(z[:, 0].clip(-3, 3))[:, k], [marks], 1)
         middle, low, high = np.quantile(found.resample(2000), (0.5, 0.05, 0.95))
         after_m.append(level_at(middle)[mark] - measured_m[mark])
         factors = "{:.2f} ({:.2f} to {:.2f})".format(

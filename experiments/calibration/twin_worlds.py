@@ -127,7 +127,7 @@ def write_world(
     return PER_YEAR * damage(SURGE_M).mean()
 
 
-def main(worlds: int = 100, worlds_for_each_fault: int = 5) -> None:
+def main(worlds: int = 100, worlds_for_each_fault: int = 10) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         inputs = read_inputs(write_town(folder), 0, quiet=True)
@@ -141,11 +141,13 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 5) -> None:
                 return replay(sampler, read_observed(inputs))
 
             for number, (name, fault) in enumerate(FAULTS.items(), 1):
-                warned = 0
+                seen = []
                 for seed in range(worlds_for_each_fault):
                     write_world(folder, 1000 * number + seed, **fault)
-                    warned += hindcast()[0].verification.status == "conflict"
-                print(f"{name}: {warned} of {worlds_for_each_fault} warned of a conflict")
+                    seen.append(hindcast()[0])
+                warned = sum(bool(past.warnings) for past in seen)
+                refused = sum(past.verification.status == "conflict" for past in seen)
+                print(f"{name}: of {len(seen)}, {warned} warned and {refused} refused to calibrate")
             rows = []
             for seed in range(worlds):
                 truth, (past, calibrated) = write_world(folder, seed), hindcast()
@@ -154,7 +156,8 @@ def main(worlds: int = 100, worlds_for_each_fault: int = 5) -> None:
                     {
                         "held before": before[0] <= truth <= before[1],
                         "held after": after[0] <= truth <= after[1],
-                        "false conflicts": past.verification.status != "calibrated",
+                        "warned": bool(past.warnings),
+                        "refused": past.verification.status != "calibrated",
                         "width": np.log(after[1] / after[0]) / np.log(before[1] / before[0]),
                     }
                 )

@@ -66,7 +66,7 @@ class Calibration:
 
 
 def calibrate(
-    predict: Callable[[Floats, int], Floats],
+    predict: Callable[[Floats], Floats],
     observations: Sequence[Observations],
     inputs: int,
     *,
@@ -75,8 +75,8 @@ def calibrate(
     """Find the inputs whose predictions match the observations.
 
     Args:
-        predict: From one draw's scores (inputs,) and a seed for any errors of its own, to a
-            prediction of every observation.
+        predict: From scores (draws, inputs) to predictions (draws, observations). It may add
+            random errors of its own.
         observations: Sets whose errors are independent of each other's.
         inputs: How many there are. Each has a standard normal prior.
         seed: The same seed gives the same draws.
@@ -88,7 +88,7 @@ def calibrate(
     fits = np.empty((len(observations), 0))
     while True:
         drawn = proposals[-1].draw(rng)
-        new = np.array([predict(row, int(rng.integers(2**31))) for row in drawn])
+        new = predict(drawn)
         pairs = zip(observations, np.split(new, ends[:-1], axis=1), strict=True)
         fits = np.hstack([fits, [each.log_likelihood(own) * each.calibrate for each, own in pairs]])
         scores, predicted = np.vstack([scores, drawn]), np.vstack([predicted, new])

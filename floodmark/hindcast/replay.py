@@ -11,7 +11,7 @@ from floodmark.hindcast.calibration import QUANTILES, calibrate
 from floodmark.hindcast.matching import Matched, Matcher
 from floodmark.hindcast.observed import Observed
 from floodmark.hindcast.posterior import Posterior, informed_directions
-from floodmark.hindcast.replayer import Replayer
+from floodmark.hindcast.replayer import Replayer, draws_of
 from floodmark.hindcast.result import Hindcast, Verification
 from floodmark.hindcast.verification import (
     moved_table,
@@ -30,9 +30,9 @@ from floodmark.uncertainty.ensemble import Ensemble
 from floodmark.uncertainty.sampler import Sampler
 
 _SECONDS_PER_YEAR = 365.25 * 86400
-_SIZING_DRAWS = 8
-_FEWEST_DRAWS, _MOST_DRAWS, _LOSSES_IN_ALL = 40, 200, 1.5e8
-_SLOPES_IN_ALL = 2_000_000
+_SIZING_DRAWS = 4
+_FEWEST_DRAWS, _MOST_DRAWS, _LOSSES_IN_ALL = 40, 200, 3e8
+_FEWEST_STORMS, _SLOPES_IN_ALL = 200, 2_000_000
 _NEGLIGIBLE_SHARE = 1e-4
 _PULSES_DIFFER = 2.0
 
@@ -45,11 +45,10 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         return None, sampler
     replayer = Replayer(sampler, observed.storms)
     every = np.arange(len(observed.storms))
-    given = replayer.losses(None, None, every)
-    sizes = given
-    if observed.sources and sampler.parameters:
+    sizes = given = replayer.as_given(every)
+    if sampler.has_maps:
         # Storms that are harmless with the inputs as given need not be so with others.
-        others = (replayer.losses(row, None, every) for row in sampler.scores(_SIZING_DRAWS))
+        others, _ = replayer.losses(draws_of(sampler, _SIZING_DRAWS), every)
         sizes = np.mean([given, *others], axis=0)
     negligible = _negligible_damage(result, observed)
     independent = _independent(observed, sizes[0], result)
@@ -63,7 +62,7 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         largest = np.argsort(-apart, kind="stable")[: np.count_nonzero(apart)].tolist()
         replayer.simulate(np.array([*dict.fromkeys(seen + largest)][: observed.settings.simulate]))
     run = np.array(sorted(replayer.simulated), np.intp)
-    given[:, run] = replayer.losses(None, None, run)
+    given[:, run] = replayer.as_given(run)
 
     verification = None
     if matched:
@@ -71,7 +70,7 @@ def replay(sampler: Sampler, observed: Observed) -> tuple[Hindcast | None, Sampl
         verification, sampler = _verify(replayer, matched, directions)
     storms = observed.storms.round(dict.fromkeys(result.events.drivers, 4))
     storms = storms.assign(independent=independent, simulated=np.isin(every, run))
-    storms = pd.concat([_losses(replayer, given, sampler), storms], axis="columns")
+    storms = pd.concat([_losses(replayer, given, sizes[0], sampler), storms], axis="columns")
     warnings = list(doubts(verification, result.currency)) if verification else []
     if observed.sources and not matched:
         warnings.append(
@@ -149,11 +148,11 @@ def _verify(
     predict, seed, done = predictor(replayer, matched, directions), study.inputs.seed, 0
     with progress("Calibrating", quiet=study.quiet) as advance:
 
-        def counted(scores: Floats, own_seed: int) -> Floats:
+        def counted(scores: Floats) -> Floats:
             nonlocal done
-            done += 1
-            advance(done, max(1600, 1.1 * done), "")
-            return predict(scores, own_seed)
+            advance(done, max(1280, done + 2 * len(scores)), "")
+            done += len(scores)
+            return predict(scores)
 
         sets = [each.observations for each in matched]
         found = calibrate(counted, sets, len(sampler.parameters) + len(directions), seed=seed)
@@ -176,14 +175,20 @@ def _verify(
     return verification, sampler
 
 
-def _losses(replayer: Replayer, given: Floats, sampler: Sampler) -> pd.DataFrame:
+def _losses(replayer: Replayer, given: Floats, sizes: Floats, sampler: Sampler) -> pd.DataFrame:
     """Each storm's loss as given and over some draws, fewer where each is slow to work out."""
-    every, draws = np.arange(given.shape[1]), given[None]
+    figures = np.array([given] * len(QUANTILES))
     if sampler.has_maps:
-        count = _LOSSES_IN_ALL / (len(every) * len(sampler.damage.buildings))
-        chosen = enumerate(sampler.scores()[: int(np.clip(count, _FEWEST_DRAWS, _MOST_DRAWS))])
-        draws = np.array([replayer.losses(row, seed, every, sampler) for seed, row in chosen])
-    middle, low, high = np.quantile(draws, QUANTILES, axis=0)
+        order, ranks = np.argsort(sizes, kind="stable"), np.arange(len(sizes))
+        affordable = _LOSSES_IN_ALL / len(sampler.damage.buildings)
+        count = int(np.clip(affordable / len(sizes), _FEWEST_DRAWS, _MOST_DRAWS))
+        # In a large study the small storms take their ranges from others of their size.
+        half = max(int(affordable / count), _FEWEST_STORMS) // 2 + 1
+        drawn = np.union1d(ranks[-half:], spread(ranks[:-half], ranks[:-half], half))
+        draws, _ = replayer.losses(draws_of(sampler, min(count, sampler.draws)), order[drawn])
+        found = np.quantile(draws, QUANTILES, axis=0)
+        figures[..., order] = np.apply_along_axis(lambda y: np.interp(ranks, drawn, y), 2, found)
+    middle, low, high = figures
     columns = {
         "damage": given[0],
         "buildings": pd.array(given[1]).astype("Int64"),

@@ -1,19 +1,45 @@
 """Past storms through the depth emulator, for any draw of the uncertain inputs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Depths, Floats, Indices
 from floodmark.maps.batches import batches, levels_of
+from floodmark.maps.losses import Blocks, Tally
 from floodmark.risk import DamageModel
+from floodmark.risk.repair import DAYS_PER_YEAR, ead_with_repair
 from floodmark.runs.solver import SolverSimulator
 from floodmark.uncertainty.sampler import Sampler, adjusted
 
 DAMAGED_SHARE = 0.001
 """A building counts as damaged once it loses this much of its value."""
 _STEP_M = 0.25
+_WEIGHTS_EACH = 400
+"""About how many numbers the emulator holds for each storm."""
+
+
+class Draw(NamedTuple):
+    sampler: Sampler
+    scores: Floats | None
+    seed: int | None
+    """Of the buildings' own errors."""
+
+
+class Period(NamedTuple):
+    """Storms whose damage is summed as the headline's is: with repair, and the ordinary tide."""
+
+    places: Indices
+    rates: Floats
+    years: float
+
+
+def draws_of(sampler: Sampler, count: int, first_seed: int = 0) -> list[Draw]:
+    scores = enumerate(sampler.scores(count), first_seed)
+    return [Draw(sampler, row, seed) for seed, row in scores]
 
 
 class Replayer:
@@ -25,6 +51,7 @@ class Replayer:
         self._points = storms[self._drivers].to_numpy(np.float64)
         self.simulated: dict[int, np.ndarray] = {}
         """The peak levels of the storms that were run in full."""
+        self._blocks: dict[int, Blocks] = {}
         self._runs_m: dict[tuple[int, bytes | None], Floats] = {}
 
     def simulate(self, rows: Indices) -> None:
@@ -41,24 +68,61 @@ class Replayer:
             storms.append(storm)
         self.simulated |= zip(rows.tolist(), map(np.ravel, study.floods(storms)), strict=True)
 
-    def losses(
-        self, scores: Floats | None, seed: int | None, rows: Indices, sampler: Sampler | None = None
-    ) -> Floats:
-        """(2, rows): the damage, and the number of damaged buildings if the study has any.
+    def as_given(self, rows: Indices) -> Floats:
+        """The `losses` (2, rows) with no error in any input."""
+        return self.losses([Draw(self.sampler, None, None)], rows)[0][0]
 
-        `seed` gives the buildings' own errors, which are those of `sampler` if there is one.
+    def losses(
+        self, draws: Sequence[Draw], rows: Indices, periods: Sequence[Period] = ()
+    ) -> tuple[Floats, Floats]:
+        """Each storm's loss, and each period's damage (draws, periods).
+
+        The first is (draws, 2, rows): the damage, and the number of damaged buildings if the study
+        has any.
         """
-        losses = np.full((2, len(rows)), np.nan)
-        if not self.sampler.has_maps:
-            points = self._points[rows]
-            losses[0] = self._result.learned.predict(points)[:, 0].clip(0) if len(rows) else []
-            return losses
-        model = (sampler or self.sampler).damage_model(scores, seed)
-        for part in batches(len(rows), len(model.buildings)):
-            each = _by_building(model, self._levels(scores, rows[part], None))
-            damaged = each > DAMAGED_SHARE * model.buildings.value
-            losses[:, part] = each.sum(axis=1), damaged.sum(axis=1)
-        return losses
+        losses = np.full((len(draws), 2, len(rows)), np.nan)
+        sums = np.zeros((len(draws), len(periods)))
+        if len(rows) and self.sampler.has_maps:
+            # Small studies emulate many draws at once, as a call costs more than its arithmetic.
+            width = len(rows) * max(len(self.sampler.damage.cells), _WEIGHTS_EACH)
+            for part in batches(len(draws), width):
+                losses[part], sums[part] = self._tallied(draws[part], rows, periods)
+        elif len(rows):
+            losses[:, 0] = self._result.learned.predict(self._points[rows])[:, 0].clip(0)
+        return losses, sums
+
+    def _tallied(
+        self, draws: Sequence[Draw], rows: Indices, periods: Sequence[Period]
+    ) -> tuple[Floats, Floats]:
+        given, field = self.sampler.damage, self.sampler.field()
+        if len(rows) not in self._blocks:
+            sites = field.by_group(np.arange(len(given.cells)))
+            self._blocks[len(rows)] = Blocks(given, sites, len(rows))
+        blocks, least = self._blocks[len(rows)], DAMAGED_SHARE * given.buildings.value
+        models = [draw.sampler.damage_model(draw.scores, draw.seed) for draw in draws]
+        no_rates = np.zeros(len(rows))
+        storms = [Tally(one, blocks, no_rates, repair=False, damaged_above=least) for one in models]
+        sums = [[Tally(one, blocks, p.rates, repair=True) for p in periods] for one in models]
+        points = self._points[rows]
+        floods = field.at(np.vstack([self.sampler.inputs(draw.scores, points) for draw in draws]))
+        run, (run_m, given_m) = self._in_full(rows, None)
+        for block in blocks:
+            depth_m = floods.depths(block.sites).reshape(len(block.sites), len(draws), len(rows))
+            pair = run_m[block.sites, None], given_m[block.sites, None]
+            depth_m[..., run] = adjusted(pair[0], depth_m[..., run], pair[1])
+            for own_m, tally, tallies in zip(depth_m.swapaxes(0, 1), storms, sums, strict=True):
+                tally.add(block, own_m)
+                for period, of_period in zip(periods, tallies, strict=True):
+                    of_period.add(block, own_m[:, period.places])
+        # The rule for repair has storms come at random, so that one might meet its own damage.
+        repair_years = given.settings.repair_days / DAYS_PER_YEAR
+        alone = [
+            ead_with_repair(np.ones(1), np.array([1 / p.years]), repair_years) for p in periods
+        ]
+        return (
+            np.array([(tally.losses.by_event[:, 0], tally.damaged) for tally in storms]),
+            np.array([[tally.losses.ead.sum() for tally in own] for own in sums]) / alone,
+        )
 
     def slopes(self, rows: Indices, negligible: float) -> Floats:
         """(rows, kinds × buildings): how the log of each damage moves with each own score."""
@@ -83,10 +147,16 @@ class Replayer:
     def _levels(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Floats:
         """Of a storm that was run in full, only the effect of the draw is emulated."""
         bed_m, depth_m = self.sampler.bed_m(cells), self._emulated_m(scores, rows, cells)
-        if run := [place for place, row in enumerate(rows.tolist()) if row in self.simulated]:
-            pairs = np.stack([self._run_m(row, cells) for row in rows[run].tolist()], axis=-1)
-            depth_m[:, run] = adjusted(pairs[0], depth_m[:, run], pairs[1])
+        run, (run_m, given_m) = self._in_full(rows, cells)
+        depth_m[:, run] = adjusted(run_m, depth_m[:, run], given_m)
         return levels_of(depth_m, bed_m)
+
+    def _in_full(self, rows: Indices, cells: Indices | None) -> tuple[list[int], Floats]:
+        """The places in `rows` of the simulated storms, and their `_run_m` (2, cells, places)."""
+        run = [place for place, row in enumerate(rows.tolist()) if row in self.simulated]
+        if not run:
+            return run, np.zeros((2, len(self.sampler.damage.cells if cells is None else cells), 0))
+        return run, np.stack([self._run_m(row, cells) for row in rows[run].tolist()], axis=-1)
 
     def _emulated_m(self, scores: Floats | None, rows: Indices, cells: Indices | None) -> Depths:
         inputs = self.sampler.inputs(scores, self._points[rows])
@@ -95,10 +165,10 @@ class Replayer:
     def _run_m(self, row: int, cells: Indices | None) -> Floats:
         """(2, cells): a storm's depths with the inputs as given, simulated and emulated."""
         if (key := (row, None if cells is None else cells.tobytes())) not in self._runs_m:
-            whole_m, sampler = self.simulated[row], self.sampler
-            level_m = sampler.damage.site_levels(whole_m) if cells is None else whole_m[cells]
+            level_m = self.sampler.picked(self.simulated[row], cells)
             emulated_m = self._emulated_m(None, np.array([row]), cells)[:, 0]
-            self._runs_m[key] = np.array([np.fmax(level_m - sampler.bed_m(cells), 0), emulated_m])
+            run_m = np.fmax(level_m - self.sampler.bed_m(cells), 0)
+            self._runs_m[key] = np.array([run_m, emulated_m])
         return self._runs_m[key]
 
 

@@ -1,16 +1,20 @@
 """Compares the hindcast with the observations, and calibrates the error budget's draws on them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
 from floodmark.arrays import Floats, Indices
 from floodmark.hindcast.calibration import Calibration, weighted_quantiles
+from floodmark.hindcast.losses import DAY
 from floodmark.hindcast.matching import Matched
 from floodmark.hindcast.posterior import Posterior
-from floodmark.hindcast.replayer import Replayer
+from floodmark.hindcast.replayer import Period, Replayer, draws_of
+from floodmark.risk.repair import DAYS_PER_YEAR
 from floodmark.stats.scores import extent_scores
+from floodmark.uncertainty.sampler import Sampler
 from floodmark.uncertainty.sources import Parameter
 
 _STAGES = ("before", "after", "left_out")
@@ -24,26 +28,50 @@ def storms_with_losses(matched: Sequence[Matched]) -> Indices:
 
 def predictor(
     replayer: Replayer, matched: Sequence[Matched], directions: Floats
-) -> Callable[[Floats, int], Floats]:
-    """From one draw of a `Posterior` with these `directions` to every observation."""
-    rows = storms_with_losses(matched)
+) -> Callable[[Floats], Floats]:
+    """From draws of a `Posterior` with these `directions` to every observation."""
+    rows, sampler, calls = storms_with_losses(matched), replayer.sampler, count()
+    periods = dict(_periods(matched, rows)) if _repairs(sampler) else {}
 
-    def predict(draw: Floats, seed: int) -> Floats:
-        drawn = Posterior(replayer.sampler, directions, draw[None])
-        (scores,) = drawn.scores()
-        losses = replayer.losses(scores, seed, rows, drawn) if len(rows) else np.zeros((2, 0))
+    def predict(scores: Floats) -> Floats:
+        drawn = Posterior(sampler, directions, scores)
+        draws = draws_of(drawn, len(scores), next(calls) * len(scores))
+        losses, sums = replayer.losses(draws, rows, list(periods.values()))
         parts = []
         for each in matched:
             if each.sums is not None:
-                own = losses[int(each.kind == "buildings"), np.searchsorted(rows, each.storms)]
-                parts.append(each.sums @ own)
-            elif each.flooded is not None:
-                parts.append(np.array([_flooded(replayer, each, scores).sum() * each.cell_km2]))
+                own = losses[:, int(each.kind == "buildings"), np.searchsorted(rows, each.storms)]
+                parts.append(own @ each.sums.T)
             else:
-                parts.append(replayer.levels(scores, each.storms, each.cells).ravel())
-        return np.concatenate(parts)
+                parts.append(np.array([_water(replayer, each, draw.scores) for draw in draws]))
+        predicted = np.hstack(parts)
+        predicted[:, list(periods)] = sums
+        return predicted
 
     return predict
+
+
+def _repairs(sampler: Sampler) -> bool:
+    return sampler.has_maps and sampler.damage.settings.repair_days > 0
+
+
+def _periods(matched: Sequence[Matched], rows: Indices) -> Iterator[tuple[int, Period]]:
+    """Each sum of damage over several storms, and its place among all the observations."""
+    first = 0
+    for each in matched:
+        if each.kind == "damage" and each.sums is not None:
+            spans = (each.labels["end"] - each.labels["start"]) / DAY / DAYS_PER_YEAR
+            for place, (weights, years) in enumerate(zip(each.sums, spans, strict=True), first):
+                if len(own := np.flatnonzero(weights)) > 1:
+                    places = np.searchsorted(rows, each.storms[own])
+                    yield place, Period(places, weights[own] / years, years)
+        first += len(each.observations)
+
+
+def _water(replayer: Replayer, each: Matched, scores: Floats | None) -> Floats:
+    if each.flooded is None:
+        return replayer.levels(scores, each.storms, each.cells).ravel()
+    return np.array([_flooded(replayer, each, scores).sum() * each.cell_km2])
 
 
 def observation_table(matched: Sequence[Matched], found: Calibration) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from floodmark.formats.money import money_text
 from floodmark.hindcast.losses import DAY
 from floodmark.hindcast.result import Verification
 
-_CONTRADICTS = 0.01
+_CONTRADICTS, _STRAINED = 0.01, 0.05
 _POOR_OVERLAP = 0.3
 _NOTABLE_SHIFT = 0.5
 _MOST_NAMED = 3
@@ -79,6 +79,12 @@ def doubts(found: Verification, currency: str | None) -> Iterator[str]:
             f"The hindcast contradicts {len(odd):,} of {len(table):,} observations. "
             f"Most of all, {_examples(odd, 'left_out', currency)}. Check those rows "
             "of verification.csv, and whether the gauges saw those storms as the place did."
+        )
+    if found.status == "calibrated" and found.prior_p_value < _STRAINED:
+        yield (
+            "The observations are hard to square with the stated inputs. The answer is calibrated, "
+            f"but that took {moves_text(found) or 'large errors at a few buildings'}, and inputs "
+            "seldom lie so far out. Look for a fault in floors, datums or values."
         )
     for row in found.skill.to_dict("records"):
         if row.get("csi_after", 1.0) < _POOR_OVERLAP:

@@ -20,7 +20,7 @@ path = "buildings.csv"
 crs = "EPSG:32618"
 curves = "curves.csv"
 currency = "USD"
-repair_days = 0
+repair_days = {repair_days}
 [learning]
 max_runs = 16
 [tracking]
@@ -64,17 +64,19 @@ class Shore:
     def ead(self, higher_m=0.0):
         return 2 * self.losses(self.catalogue_m, higher_m).sum(axis=1).mean()
 
-    def study(self, observed=""):
-        (self.folder / "study.toml").write_text(STUDY + observed)
+    def study(self, observed="", repair_days=0):
+        (self.folder / "study.toml").write_text(STUDY.format(repair_days=repair_days) + observed)
         return self.folder / "study.toml"
 
-    def run(self, observed="", report=False):
+    def run(self, observed="", report=False, **keys):
         def bathtub(event, storm):
             level_m = event["surge_m"] + event["tide_m"] if event else self.calm_m
             return np.where((level_m > self.bed_m) | (self.bed_m == 1), max(level_m, 1), np.nan)
 
         options = {"simulator": bathtub, "simulator_id": f"tub {self.calm_m}", "report": report}
-        return floodmark.run(self.study(observed), self.folder / "out", quiet=True, **options)
+        return floodmark.run(
+            self.study(observed, **keys), self.folder / "out", quiet=True, **options
+        )
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ def exact_quantiles(likelihood):
 
 
 def along_the_first(count):
-    return lambda scores, seed: np.full(count, scores[0])
+    return lambda scores: scores[:, :1].repeat(count, axis=1)
 
 
 def test_the_posterior_and_each_left_out_one_match_quadrature():
@@ -40,7 +40,7 @@ def test_sharp_observations_do_not_collapse_the_draws():
     rng = np.random.default_rng(1)
     mixing, truth = rng.normal(size=(60, 4)), np.array([1.5, -1.0, 0.5, 1.0])
     observed = mixing @ truth + 0.1 * rng.standard_normal(60)
-    found = calibrate(lambda z, _: mixing @ z[:4], [values(observed, 0.1)], 10)
+    found = calibrate(lambda z: z[:, :4] @ mixing.T, [values(observed, 0.1)], 10)
     draws = found.resample(500)
     assert found.status == "calibrated"
     assert found.effective_draws >= 100

@@ -128,3 +128,18 @@ def test_unusable_marks_stop_the_check(shore, columns, message):
     shore.write("marks", **{"x": [500025], "y": [4399975]} | columns)
     with pytest.raises(InputError, match=message):
         floodmark.check(shore.study('marks = "marks.csv"'))
+
+
+def test_a_period_is_summed_with_repair_as_the_headline_is(shore):
+    """Like floods every month cost one loss, and then what was repaired in between."""
+    path, peak_m = shore.folder / "storms.csv", np.array([2.0])
+    kept, times = path.read_text(), pd.date_range("2001-01-01", "2004-12-31", freq="MS")
+    shore.write("storms", time=times, surge_m=peak_m[0] - 0.5, tide_m=0.5)
+    period = "[[observed.losses]]\nstart = 2001-01-01\nend = 2004-12-01\ndamage = 2e6\n"
+    try:
+        found = shore.run("calibrate = false\n" + period, repair_days=365).hindcast
+    finally:
+        path.write_text(kept)
+    one = found.storms["damage_overall"][0]
+    assert one == pytest.approx(shore.losses(peak_m).sum(), rel=0.2)
+    assert found.verification.table["before"][0] == pytest.approx(one * (1 + 47 / 12), rel=0.15)
