@@ -18,7 +18,7 @@ from floodmark.hindcast.likelihood import Observations
 Status = Literal["calibrated", "conflict", "unresolved", "compared"]
 QUANTILES = (0.5, 0.05, 0.95)
 
-_BATCH, _MOST_BATCHES = 320, 12
+_BATCH, _MOST_BATCHES = 320, 16
 _WANTED_DRAWS, _ENOUGH_DRAWS, _FEWEST_DRAWS = 220, 100, 40
 """Effective ones. A hundred place a 90% bound within a fifth of a standard deviation."""
 _DRAWS_TO_ADAPT = 50
@@ -96,7 +96,7 @@ def calibrate(
         densities = [proposal.log_density(scores) for proposal in proposals]
         log_prior, fit = densities[0] - logsumexp(densities, axis=0), fits.sum(axis=0)
         weights = softmax(log_prior + fit)
-        wanted = _WANTED_DRAWS if len(proposals) < _MOST_BATCHES / 3 else _ENOUGH_DRAWS
+        wanted = _WANTED_DRAWS if len(proposals) < _MOST_BATCHES / 4 else _ENOUGH_DRAWS
         enough = not movable or _effective(weights) >= wanted
         hopeless = np.linalg.norm(weights @ scores) > _HOPELESS_SCORE
         if enough or hopeless or len(proposals) == _MOST_BATCHES:
