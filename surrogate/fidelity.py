@@ -22,10 +22,11 @@ _FIRST_FINE_SHARES = (0.5, 0.15, 0.85, 0.33, 0.67)
 class TwoFidelities(Loop):
     """Takes whichever run, coarse or fine, removes the most error for its cost."""
 
-    def __init__(self, options: LoopOptions, runs: RunLedger) -> None:
+    def __init__(self, options: LoopOptions, runs: RunLedger, least_fine_runs: int) -> None:
         if not isinstance(options.method.model, GaussianProcess) or not options.method.acquisition:
             raise ValueError("Two fidelities need the model and an acquisition of method 'auto'.")
         super().__init__(options, runs)
+        self._least_fine = max(least_fine_runs, len(_FIRST_FINE_SHARES))
         self._coarse_fits: dict[int, tuple[int, Calibrated]] = {}
 
     def fit(self, told: int, output: int) -> Posterior:
@@ -37,6 +38,9 @@ class TwoFidelities(Loop):
     def step_before(self, told: int) -> int:
         """Before the last fine run, so that a rule must outlive a look at the fine simulator."""
         return int(np.flatnonzero(~self.runs.coarse[:told]).max(initial=0))
+
+    def rule_met(self, told: int) -> str | None:
+        return super().rule_met(told) if len(self.runs.first(told)[0]) >= self._least_fine else None
 
     def holds(self, name: str, told: int, outputs: Sequence[int]) -> bool:
         enough = len(self.runs.first(told)[0]) >= len(_FIRST_FINE_SHARES)
@@ -74,7 +78,9 @@ class TwoFidelities(Loop):
         started = int(np.sum(~runs.coarse)) + len(runs.pending_rows())
         owed = len(_FIRST_FINE_SHARES) - started
         # Coarse runs may not eat into the fine start, nor leave less than one fine run.
-        may_coarse = fresh.any() and self._room() - runs.coarse_cost >= max(owed, 1)
+        may_coarse = fresh.any() and self._room() - runs.coarse_cost >= max(
+            self._least_fine - started, 1
+        )
         coarse_start = (2 if self.has_varied(len(runs)) else 10) * self.start_size
         if may_coarse and (runs.coarse.sum() < coarse_start or not tried.any()):
             return next(self.from_design(fresh)), True
@@ -83,10 +89,17 @@ class TwoFidelities(Loop):
             return None if waiting else (next(self.from_design(fresh)), False)
         if owed > 0:
             return self._first_fine(np.flatnonzero(tried), _FIRST_FINE_SHARES[started]), False
+        if not runs.coarse.all() and self._precise_already():
+            return self._offer(views, tried, coarse=False)[1]
         options = [self._offer(views, fresh, coarse=True)] if may_coarse else []
         if not runs.coarse.all():
             options.append(self._offer(views, tried, coarse=False))
         return max(options)[1] if options else None
+
+    def _precise_already(self) -> bool:
+        """Whether a rule holds now, so that only another fine run can bring the stop."""
+        holds = super().holds
+        return any(holds(name, len(self.runs), self.watched) for name in self.options.rules)
 
     def _first_fine(self, tried: Rows, share: float) -> int:
         sizes = np.abs(self._coarse(len(self.runs), self.watched[0]).mean)

@@ -45,6 +45,7 @@ class Learner:
         exceedance: Also aim at the quantile that an event exceeds with this probability.
         audit: How many runs to draw at random at the end, for an interval that needs no model.
         coarse_cost: Turns on two fidelities. A coarse run costs this fraction of a fine one.
+        least_fine_runs: With two fidelities, make this many fine runs before any stop; 5 at least.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Learner:
         exceedance: float | None = None,
         audit: int = 0,
         coarse_cost: float | None = None,
+        least_fine_runs: int | None = None,
     ) -> None:
         if max_runs < 1:
             raise ValueError(f"max_runs is {max_runs}; allow at least one run.")
@@ -87,7 +89,7 @@ class Learner:
             rules=rules,
         )
         self._runs = RunLedger(len(catalogue), coarse_cost or 0.0)
-        self._loop = _loop(self._options, self._runs, audit)
+        self._loop = _loop(self._options, self._runs, audit, least_fine_runs or 0)
         self._steps: dict[int, Step] = {}
 
     @one_thread()
@@ -230,7 +232,7 @@ class Learner:
         return array, flags
 
 
-def _loop(options: LoopOptions, runs: RunLedger, audit: int) -> Loop:
+def _loop(options: LoopOptions, runs: RunLedger, audit: int, least_fine_runs: int) -> Loop:
     if audit and runs.coarse_cost:
         raise ValueError("An audit cannot be combined with two fidelities; choose one.")
     if audit and not LEAST_DRAWS <= audit < options.max_runs:
@@ -238,7 +240,7 @@ def _loop(options: LoopOptions, runs: RunLedger, audit: int) -> Loop:
     if audit:
         return Audit(options, runs, audit)
     if runs.coarse_cost:
-        return TwoFidelities(options, runs)
+        return TwoFidelities(options, runs, least_fine_runs)
     return (
         RoundRobin(options, runs)
         if options.method.rota and options.method.acquisition

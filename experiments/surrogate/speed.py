@@ -1,39 +1,34 @@
-"""The CPU time of choosing one run with 100 in hand, and the memory that 100,000 events need.
+"""The CPU time of choosing one run with 100 in hand, for the default `auto`.
 
-python experiments/surrogate/speed.py
+python experiments/surrogate/speed.py TABLE.csv [COPIES]
+
+The table is one of the benchmark's. COPIES of it, slightly shaken, make a larger catalogue.
 """
 
 import resource
+import sys
 import time
 
 import numpy as np
-from functions import Floats, idle, storms, wall
+import pandas as pd
+from tables import DAMAGES
 
 import surrogate
 
 
-def seconds_to_choose(points: Floats, values: Floats) -> list[float]:
-    """Five choices, each with its fit, after 100 runs chosen in batches."""
-    learner, seconds = surrogate.Learner(points), []
-    for batch in [16] * 6 + [4] + [1] * 5:
+def main(path: str, copies: int = 5) -> None:
+    table = pd.concat([pd.read_csv(path)] * copies)
+    points, values = table.drop(columns=DAMAGES, errors="ignore").to_numpy(), table[["total"]]
+    points = points * np.random.default_rng(0).normal(1, 1e-3, points.shape)
+    learner, seconds = surrogate.Learner(points, weights=table.get("weight")), []
+    for batch in [20] * 5 + [1] * 3:
         started = time.process_time()
         rows = learner.ask(batch)
         seconds.append(time.process_time() - started)
-        learner.tell(rows, values[rows])
-    learner.result().interval()
-    return seconds[-5:]
-
-
-def main() -> None:
-    for events, function in ((10_000, idle), (10_000, wall), (100_000, wall)):
-        points = np.vstack([storms(6, seed) for seed in range(events // 5000)])
-        seconds = np.median(seconds_to_choose(points, function(points)))
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(
-            f"{events:,} events, {function.__name__}: {seconds:.2f} s, peak {megabytes:.0f} MB",
-            flush=True,
-        )
+        learner.tell(rows, values.iloc[rows])
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{len(points):,} events: {np.median(seconds[-3:]):.2f} s, peak {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1], *map(int, sys.argv[2:]))

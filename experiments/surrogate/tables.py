@@ -6,6 +6,7 @@
 Each of SEEDS seeds (20 unless that variable is set) sees its own 80% of a table. It learns
 `total`. Runs are chosen BATCH at a time, and from 33 runs on in batches that grow. The ±5% stop is
 checked as each batch comes in. `auto` uses the compiled engine, which makes the same fit.
+Columns of breach margins, as in a study's runs.csv, are told to the learner.
 """
 
 import os
@@ -30,7 +31,9 @@ def replay(
     table: pd.DataFrame, method: surrogate.Method, budgets: list[int], batch: int, seed: int
 ) -> Iterator[dict[str, Any]]:
     own = table.iloc[np.random.default_rng(seed).permutation(len(table))[: len(table) * 4 // 5]]
-    catalogue = Catalogue(own.drop(columns=DAMAGES, errors="ignore"), own.get("weight"))
+    margins = own.filter(like="_margin_m").fillna(-np.inf)
+    drivers = own.drop(columns=[*DAMAGES, *margins], errors="ignore")
+    catalogue = Catalogue(drivers, own.get("weight"))
     values = own[["total"]].to_numpy(float)
     options = {"method": method, "weights": catalogue.weights, "seed": seed}
     learner, runs, stopped = surrogate.Learner(catalogue.points, **options), 0, False
@@ -42,7 +45,7 @@ def replay(
     while runs < budgets[-1]:
         room = min(budget for budget in budgets if budget > runs) - runs
         rows = learner.ask(min(batch if runs < 33 else max(batch, batch * runs // 27), room))
-        learner.tell(rows, values[rows])
+        learner.tell(rows, values[rows], margins=margins.iloc[rows])
         if (runs := runs + len(rows)) < 10:
             continue
         learned = learner.result()
@@ -56,8 +59,9 @@ def replay(
         if runs in budgets:
             yield score | {"at": f"{runs:3} runs"}
         if not stopped and tight(learned):
-            before = learned.rows[:-1]
-            if stopped := tight(surrogate.fit(catalogue.points, before, values[before], **options)):
+            earlier, before = surrogate.Learner(catalogue.points, **options), learned.rows[:-1]
+            earlier.tell(before, values[before], margins=margins.iloc[before])
+            if stopped := tight(earlier.result()):
                 yield score | {"at": "the stop"}
 
 

@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from floodmark.arrays import Floats
 from floodmark.errors import RunError, listing
 from floodmark.runs.job import Run
 from floodmark.runs.runner import Runner
@@ -45,6 +47,7 @@ class StoredLoop:
     def __post_init__(self) -> None:
         self.learner = self.problem.learner()
         self._running: dict[Choice, Future[Run]] = {}
+        self._margins: list[Floats] = []
         self._overdrawn: str | None = None
         self._resume()
 
@@ -79,6 +82,7 @@ class StoredLoop:
         margins, levels_m = self.problem.margins, run.levels_m
         near = margins(job.storm, levels_m) if margins and levels_m is not None else None
         self.learner.tell([choice.event], [values], coarse=choice.coarse, margins=near)
+        self._margins.append(np.zeros(0) if near is None else near)
         self.finished[choice] = replace(run, levels_m=None, damages=damages)
         self.runner.store.mark_told(self.problem.plan, choice)
 
@@ -162,11 +166,13 @@ class StoredLoop:
     @property
     def runs(self) -> pd.DataFrame:
         choices, runs = pd.DataFrame(list(self.finished)), list(self.finished.values())
+        margins = pd.DataFrame(np.round(self._margins, 3))
         parts = [
             pd.DataFrame({"run": range(1, len(runs) + 1)}),
             choices if self.problem.coarse_cost else choices[["event"]],
             self.problem.candidates.iloc[choices["event"]].reset_index(drop=True),
             pd.DataFrame([run.damages for run in runs], columns=list(self.outputs)),
+            margins.replace(-np.inf, np.nan).rename(columns=lambda i: f"breach_{i + 1}_margin_m"),
             pd.DataFrame({"seconds": [round(run.seconds, 3) for run in runs]}),
         ]
         return pd.concat(parts, axis="columns")

@@ -30,6 +30,7 @@ class Problem:
     damages: Callable[[Run, Event], Mapping[str, float]]
     learning: LearningSettings
     seed: int
+    least_fine_runs: int | None = None
     label: str = "Simulating"
     margins: Callable[[Storm, Floats], Floats] | None = None
     """From a storm and its peak levels to how far the water passed each breach's level."""
@@ -63,6 +64,7 @@ class Problem:
             exceedance=1 / (self.events_per_year * years) if years else None,
             audit=learning.audit,
             coarse_cost=self.coarse_cost or None,
+            least_fine_runs=self.least_fine_runs,
         )
 
     @cached_property

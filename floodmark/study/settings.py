@@ -93,8 +93,8 @@ class LearningSettings(Section):
     """Also aim at this return period's damage."""
     audit: Annotated[int, Field(ge=0)] = 0
     """Random events to simulate as a check on the surrogate."""
-    coarse_factor: Annotated[int, Field(ge=2, le=16)] | None = None
-    """Turns on two fidelities: the coarse grid's cells are this many times as wide."""
+    coarse_factor: Annotated[int, Field(ge=1, le=16)] | None = None
+    """Two fidelities: the coarse cells are this many times as wide. 1 is off; None, if it pays."""
     screen: bool = False
     """Spend a few more floods, outside max_runs, to say which drivers matter."""
     record_resamples: Annotated[int, Field(ge=0, le=10_000)] = 100
@@ -130,7 +130,7 @@ class LearningSettings(Section):
             raise ValueError(
                 f"an audit of {self.audit} runs does not fit. Give 5 or more, and under max_runs"
             )
-        if self.coarse_factor and (self.audit or self.method != "auto"):
+        if (self.coarse_factor or 1) > 1 and (self.audit or self.method != "auto"):
             raise ValueError("coarse_factor needs the method 'auto' and no audit. Remove one")
         return self
 

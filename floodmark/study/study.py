@@ -26,6 +26,7 @@ from floodmark.runs.runner import Runner, open_runner
 from floodmark.runs.solver import SolverSimulator
 from floodmark.study.budget import Budget
 from floodmark.study.estimates import estimate_outputs
+from floodmark.study.first_guess import coarse_plan
 from floodmark.study.inputs import Inputs
 from floodmark.study.loop import StoredLoop
 from floodmark.study.problem import Event, Problem
@@ -75,6 +76,8 @@ class Study:
         model = self.simulator.model if isinstance(self.simulator, SolverSimulator) else None
         # A model of the user's may have drivers of its own, from which no forcing can be made.
         own_drivers = self.inputs.model is None and not set(events.drivers) <= set(DRIVERS)
+        learning = self.inputs.settings.learning
+        factor, least_fine_runs = coarse_plan(learning, self.simulator, events)
         return Problem(
             candidates=events.catalogue[list(events.drivers)],
             weights=events.weights,
@@ -82,7 +85,8 @@ class Study:
             storm=(lambda event: Storm(time_s=np.zeros(1))) if own_drivers else events.storm,
             simulator=self.simulator,
             damages=self._damages,
-            learning=self.inputs.settings.learning,
+            learning=learning.model_copy(update={"coarse_factor": factor}),
+            least_fine_runs=least_fine_runs,
             seed=self.inputs.seed,
             margins=BreachWatch(model).margins_m if model else None,
         )
@@ -242,7 +246,8 @@ def open_study(
     """Take the folder `out` and start the workers. `started` is when the wall time began."""
     if not scheduler:
         require_program(simulator, inputs.path)
-    if inputs.settings.learning.coarse_factor and not isinstance(simulator, SolverSimulator):
+    coarse = (inputs.settings.learning.coarse_factor or 1) > 1
+    if coarse and not isinstance(simulator, SolverSimulator):
         cause = "only floodmark's own solver can be run on a coarser grid"
         raise InputError(inputs.path, cause, "Remove it", "key 'learning.coarse_factor'")
     on_cpu = isinstance(simulator, SolverSimulator) and simulator.device == "cpu"

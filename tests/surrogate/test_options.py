@@ -135,3 +135,19 @@ def test_margins_place_a_jump_that_the_outputs_alone_do_not(events, damage, fast
     assert surrogate.load(tmp_path / "model").predict(events) == pytest.approx(told.predict(events))
     with pytest.raises(ValueError, match="same number of margins"):
         learner.tell([np.setdiff1d(range(600), told.rows)[0]], [1.0])
+
+
+def test_two_fidelities_make_the_fine_runs_that_are_asked_for(events, damage, fast):
+    learned = surrogate.learn(
+        damage,
+        events,
+        method=fast,
+        tolerance=0.1,
+        batch=3,
+        least_fine_runs=11,
+        coarse=lambda points: 0.8 * damage(points),
+        coarse_cost=0.02,
+    )
+    assert learned.stop_reason == "tolerance"
+    assert 11 <= len(learned.rows) < 15
+    assert len(learned.coarse_rows) < 50

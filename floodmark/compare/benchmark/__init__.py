@@ -1,6 +1,6 @@
 """Tables of known damages from floodmark's own solver, on which to compare learning methods."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -22,20 +22,25 @@ _LEAST_EVENTS, _MOST_EVENTS = 10, 1_000_000
 
 
 def write_benchmark(
-    out: str | PathLike[str], cases: Sequence[str] = (), *, events: int = 2000, quiet: bool = False
+    out: str | PathLike[str],
+    cases: Sequence[str] | Mapping[str, Case] = (),
+    *,
+    events: int = 2000,
+    quiet: bool = False,
 ) -> dict[str, Path]:
     """Simulate every event of the benchmark's cases, and write a table for each.
 
     Args:
         out: The folder for CASE.csv, and CASE.json, which describes it.
-        cases: Names in `CASES`, or the roles "tune" and "report". By default, all.
+        cases: Names in `CASES`, or the roles "tune" and "report"; by default, all. Or names
+            with `Case`s of your own.
         events: Rows in each table.
         quiet: Show no progress.
 
     Returns:
         The path of each case's table.
     """
-    folder, chosen = Path(out), _chosen(cases)
+    folder, chosen = Path(out), dict(cases) if isinstance(cases, Mapping) else _chosen(cases)
     if not _LEAST_EVENTS <= events <= _MOST_EVENTS:
         remedy = f"Give from {_LEAST_EVENTS} to {_MOST_EVENTS:,}"
         raise InputError("--events", f"{events} cannot be used", remedy)

@@ -9,6 +9,7 @@ import simulator
 from floodmark.baseline import run_surface
 from floodmark.baseline.response_surface import ScenarioGrid, area_and_volume, average_annual_loss
 from floodmark.defences.failures import Fragility, with_trigger_levels
+from floodmark.defences.margins import BreachWatch
 from floodmark.errors import InputError
 from floodmark.formats.exposure.curves import read_curves
 from floodmark.formats.exposure.mlit import FILES
@@ -228,3 +229,13 @@ def test_with_one_driver_the_two_routes_agree(polder):
     )
     assert worst["contour_damage"].to_numpy() == pytest.approx(worst["catalogue_damage"], rel=0.1)
     assert study.with_name("out").joinpath("worst_depth_100y.tif").is_file()
+
+
+def test_a_flood_says_how_near_it_came_to_opening_a_breach(read):
+    inputs = read(FRAGILE + BARRIER.replace("300]", "200]"))
+    model, watch = inputs.model, BreachWatch(inputs.model)
+    peak_m = model.peak_map(surge(model, 0.7))
+    for level_m, margin_m in ((1.5, -0.8), (0.2, 0.5), (9.0, -np.inf)):
+        event = {"surge_m": 0.7, "sea_dike_breach_m": level_m, "gate_fails": 0}
+        storm = inputs.events.storm(event)
+        assert watch.margins_m(storm, peak_m) == pytest.approx([margin_m], abs=0.03)

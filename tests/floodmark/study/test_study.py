@@ -10,6 +10,9 @@ import pytest
 
 import floodmark
 from floodmark import InputError
+from floodmark.study.first_guess import coarse_plan
+from floodmark.study.inputs import read_inputs
+from floodmark.study.simulators import choose_simulator
 
 
 def test_all_gives_the_mean_of_every_event_times_the_rate(case):
@@ -88,6 +91,18 @@ def test_two_fidelities_mark_their_coarse_runs_and_resume(town):
     assert coarse.sum() > (~coarse).sum() >= 5
     again = study.run()
     assert (again.new_runs, again.ead) == (0, result.ead)
+
+
+def test_a_coarse_grid_is_used_unasked_only_where_floods_are_dear(town, monkeypatch):
+    def plan(**learning):
+        inputs = read_inputs(town(learning=learning).path, 0, quiet=True)
+        return coarse_plan(inputs.settings.learning, choose_simulator(inputs), inputs.events)
+
+    asked = {"max_runs": 100, "tolerance": 0.05}
+    assert plan(**asked) == (None, None)
+    monkeypatch.setattr("floodmark.study.first_guess._WORTH_IT_S", 0.0)
+    assert plan(**asked) == (4, 16)
+    assert plan(**asked, coarse_factor=1) == plan(**asked, audit=20) == (None, None)
 
 
 def test_the_solver_gives_one_result_for_one_seed(town):
