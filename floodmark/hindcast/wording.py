@@ -9,6 +9,7 @@ import pandas as pd
 from floodmark.formats.money import money_text
 from floodmark.hindcast.losses import DAY
 from floodmark.hindcast.result import Verification
+from floodmark.uncertainty.sources import SOURCES
 
 _CONTRADICTS, _STRAINED = 0.01, 0.05
 _POOR_OVERLAP = 0.3
@@ -40,6 +41,10 @@ def when_text(row: Mapping[Any, Any]) -> str:
     return f"{start:%Y-%m-%d}" + (f" to {last:%Y-%m-%d}" if last > start else "")
 
 
+def input_label(row: Mapping[Any, Any]) -> str:
+    return SOURCES[row["input"]].label
+
+
 def input_text(row: Mapping[Any, Any], column: str) -> str:
     """One of a shared input's values: an offset or a rate in its unit, or else a factor."""
     value, unit = row[column], row["unit"]
@@ -51,7 +56,7 @@ def moves_text(found: Verification) -> str:
     """The inputs that the observations pull furthest, or nothing."""
     rows = found.moved[found.moved["shift"].abs() > _NOTABLE_SHIFT].head(_MOST_NAMED)
     return ", ".join(
-        f"{row['input']} from {input_text(row, 'before')} to {input_text(row, 'after')}"
+        f"the {input_label(row)} from {input_text(row, 'before')} to {input_text(row, 'after')}"
         for row in rows.to_dict("records")
     )
 

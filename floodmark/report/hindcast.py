@@ -179,14 +179,18 @@ def _row(row: Any, currency: str | None) -> dict[str, Any]:
 
 def _skill(row: Any) -> dict[str, Any]:
     shape = "{:.2f} m" if row["kind"] == "level_m" else "×{:.2f}"
+    none = float(row["kind"] != "level_m")
     overlap = row.get("csi_after", np.nan)
     detail = "" if np.isnan(overlap) else f"; overlap {row['csi_before']:.2f}, then {overlap:.2f}"
-    misses = {stage: shape.format(row[stage]) for stage in ("before", "left_out")}
+    misses = {
+        stage: "none" if row[stage] == none else shape.format(row[stage])
+        for stage in ("before", "left_out")
+    }
     return {**row, **misses, "kind": _KINDS[row["kind"]] + detail}
 
 
 def _moved(row: Any) -> dict[str, Any]:
-    return {"input": row["input"]} | {
+    return {"input": wording.input_label(row).capitalize()} | {
         stage: [wording.input_text(row, stage + end) for end in ("", "_low", "_high")]
         for stage in ("before", "after")
     }
