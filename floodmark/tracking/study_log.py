@@ -52,7 +52,7 @@ class StudyLog:
     @property
     def run_id(self) -> str | None:
         """None until the run is open, and if MLflow has failed."""
-        return None if self._broken else getattr(self, "_run_id", None)
+        return None if self.broken else getattr(self, "_run_id", None)
 
     def step(self, runs: int, metrics: Mapping[str, float]) -> None:
         self._tasks.put(lambda: self._log_step(runs, metrics))
