@@ -173,7 +173,8 @@ def columns_named(table: Table, names: tuple[str, ...]) -> list[str]:
 
 def unused_note(table: "Table | Features", used: set[str]) -> tuple[str, ...]:
     """A note that lists the columns which a reader passed over."""
-    unused = [name for name in table.columns if name not in used]
+    keys = {*map(name_key, used)}
+    unused = [name for name in table.columns if name_key(name) not in keys]
     return (f"{table.path.name}: columns not used: {listing(unused, 12)}.",) if unused else ()
 
 

@@ -64,6 +64,10 @@ class Table:
                 return found[0]
         return None
 
+    def has(self, *names: str) -> bool:
+        """Whether there are columns with all of these names, as `find` would match them."""
+        return {*map(name_key, names)} <= {*map(name_key, self.columns)}
+
     def require(self, *names: str) -> str:
         """As `find`, but a table without the column is refused."""
         if (column := self.find(*names)) is None:

@@ -13,7 +13,7 @@ from floodmark.formats.headers import stated_latitude, stated_markers
 from floodmark.formats.series import RAIN, RIVER, SEA_LEVEL, GaugeSeries, Quantity, SeriesOptions
 from floodmark.formats.tables import Table
 
-_GRDC_NOT_RECOMMENDED = "99"
+_GRDC_NOT_RECOMMENDED = r"99(\.0)?"
 
 
 def read_gesla(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
@@ -41,7 +41,7 @@ def read_gesla(table: Table, quantity: Quantity, options: SeriesOptions) -> Gaug
 def read_grdc(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
     """Daily means in m³/s, with -999 for a gap. Older files give the GRDC's corrections too."""
     column = table.find("Value", "Original")
-    if table.columns[:2] != ("YYYY-MM-DD", "hh:mm") or not column or options.column:
+    if not (table.has("YYYY-MM-DD", "hh:mm") and column) or options.column:
         return None
     if any(re.search(r"(?i)content:.*(level|stage)", line) for line in table.comments):
         return None
@@ -51,9 +51,8 @@ def read_grdc(table: Table, quantity: Quantity, options: SeriesOptions) -> Gauge
     for name in filter(None, (column, corrected)):
         given = table.numbers(name, allow_missing=True)
         values = np.where(given > -999, given, values)
-    series = replace(
-        timed_series(table, options), values=values, source="GRDC", unit="m3/s", undeclared=()
-    )
+    timed = timed_series(table, options.with_defaults(time_column="YYYY-MM-DD"))
+    series = replace(timed, values=values, source="GRDC", unit="m3/s", undeclared=())
     if flags:
         series = series.without(table.where(flags, _GRDC_NOT_RECOMMENDED))
     return finished(series, table, options, used=("hh:mm", column, corrected, flags))
@@ -61,7 +60,7 @@ def read_grdc(table: Table, quantity: Quantity, options: SeriesOptions) -> Gauge
 
 def read_era5(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
     """The Climate Data Store's time series: `tp` is the metres in the hour up to `valid_time`."""
-    if quantity is not RAIN or not {"valid_time", "tp"} <= {*table.columns} or options.column:
+    if quantity is not RAIN or not table.has("valid_time", "tp") or options.column:
         return None
     for name in ("latitude", "longitude"):
         require_one(table, table.find(name), name)

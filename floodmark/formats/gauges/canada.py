@@ -52,10 +52,10 @@ def read_hydrometric(
 ) -> GaugeSeries | None:
     """Flows in m³/s and levels in m. Their symbols (ice, estimated, partial day) condemn none."""
     level = quantity is SEA_LEVEL
-    if {"ID", "PARAM", "Value"} <= {*table.columns}:
+    if table.has("ID", "PARAM", "Value"):
         ids, column = "ID", "Value"
-        rows = table.where("PARAM", "2" if level else "1")
-    elif {"STATION_NUMBER", "DISCHARGE", "LEVEL"} <= {*table.columns} and not options.column:
+        rows = table.where("PARAM", r"2(\.0)?" if level else r"1(\.0)?")
+    elif table.has("STATION_NUMBER", "DISCHARGE", "LEVEL") and not options.column:
         ids, column = "STATION_NUMBER", "LEVEL" if level else "DISCHARGE"
         rows = ~table.where(column, "")
     else:

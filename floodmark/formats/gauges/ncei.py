@@ -11,18 +11,18 @@ from floodmark.errors import InputError
 from floodmark.formats.gauges.table import column_series, finished, require_one
 from floodmark.formats.gauges.times import timed_series
 from floodmark.formats.series import GaugeSeries, Quantity, SeriesOptions, require_rain
-from floodmark.formats.tables import Table
+from floodmark.formats.tables import Table, name_key
 
 _GHCN_ID = r"[A-Z]{2}[0-9A-Z][\w-]{8}"
 _ROUTINE = r"(FM-?15|SAO|SY-MT|SY-SA)([^A-Z].*)?"
 _SPECIAL = r"(FM-?16|SAOSP|SOD|SOM).*"
-_FAILED = r"[2367]|[LoFDdWKTShVwNEpHXYOZ]"
+_FAILED = r"[2367](\.0)?|[LoFDdWKTShVwNEpHXYOZ]"
 """GHCNh's quality codes: suspect or erroneous at the source, or the check that a value failed."""
 
 
 def read_daily(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
     """A column for each element. The archive holds tenths of a mm, and orders hold mm or inches."""
-    if not {"STATION", "DATE", "PRCP"} <= {*table.columns} or options.column not in (None, "PRCP"):
+    if not table.has("STATION", "DATE", "PRCP") or options.column not in (None, "PRCP"):
         return None
     require_rain(table.path, quantity, "GHCN-Daily")
     station = require_one(table, "STATION", "station")
@@ -64,9 +64,8 @@ def read_daily_elements(
 
 def read_ghcnh(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
     """Reports in UTC, with the mm since the last routine one."""
-    codes = {name.lower(): name for name in table.columns if name.startswith("precipitation_")}
     attributes = ("quality_code", "measurement_code", "report_type")
-    quality, measured, kind = (codes.get(f"precipitation_{name}") for name in attributes)
+    quality, measured, kind = (table.find(f"precipitation_{name}") for name in attributes)
     if not (quality or measured or kind) or options.column not in (None, "precipitation"):
         return None
     require_rain(table.path, quantity, "GHCNh")
@@ -74,7 +73,7 @@ def read_ghcnh(table: Table, quantity: Quantity, options: SeriesOptions) -> Gaug
     timed = timed_series(table, options.model_copy(update={"timezone": "UTC"}))
     series = column_series(timed, table, "precipitation", quantity, options)
     if measured:
-        trace = table.where(measured, r"(?i)[T2]|.*trace.*")
+        trace = table.where(measured, r"(?i)T|2(\.0)?|.*trace.*")
         series = replace(series, values=np.where(trace, 0.0, series.values))
         series = series.without(table.where(measured, r"(?i).*accum.*"))
     if quality:
@@ -87,10 +86,12 @@ def read_ghcnh(table: Table, quantity: Quantity, options: SeriesOptions) -> Gaug
 
 def read_lcd(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
     """Reports in local standard time. T is a trace, and a closing "s" marks a suspect value."""
-    names = (name for name in table.columns if re.fullmatch(r"(?i)hourlyprecip(itation)?", name))
-    column = next(names, None)
-    kinds = [name for name in table.columns if name in ("REPORT_TYPE", "REPORTTPYE")]
-    if not (column and kinds) or options.column not in (None, column):
+    column = table.find("HourlyPrecipitation", "HourlyPrecip")
+    # Some files have this column twice, and the oldest misspell it.
+    kinds = [name for name in table.columns if name_key(name) in ("reporttype", "reporttpye")]
+    if not column or options.column not in (None, column):
+        return None
+    if not (kinds or table.has("STATION", "DATE")):
         return None
     require_rain(table.path, quantity, "Local Climatological Data")
     station = require_one(table, ids := table.find("STATION"), "station")
@@ -125,9 +126,9 @@ def _hourly(series: GaugeSeries, table: Table, kinds: list[str], blank: Mask) ->
     )
     if not usable.any():
         return replace(series, values=np.full(len(table), np.nan), flagged=None)
-    order = np.flatnonzero(usable)[
-        np.lexsort((series.time_s[usable], routine[usable], hour[usable]))
-    ]
+    # Where reports do not say which is routine, the largest is the last before the total restarts.
+    rank = np.where(routine, series.time_s, np.nan_to_num(values, nan=np.inf))
+    order = np.flatnonzero(usable)[np.lexsort((rank[usable], routine[usable], hour[usable]))]
     last = order[np.diff(hour[order], append=np.inf) > 0]
     # Every hour gets a row, or one report in three would pass for the total of three hours.
     hours = np.arange(hour[last[0]], hour[last[-1]] + 1)

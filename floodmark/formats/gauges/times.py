@@ -131,9 +131,10 @@ def _standard_time(table: Table, declared: str | None) -> tuple[str | None, tupl
     if declared:
         return offset_name(min(yearly_offsets_s(declared))), ()
     column = next(iter(columns_named(table, ("longitude",))), None)
-    if column is None or not abs(east := table.numbers(column, True)[0]) <= 180:
+    east = table.numbers(column, True) if column else np.empty(0)
+    if not len(east := east[np.abs(east) <= 180]):
         return None, ()
-    zone = offset_name(3600 * round(east / 15))
+    zone = offset_name(3600 * round(east[0] / 15))
     return zone, (
         f"{table.path.name}: times are local standard time, taken as {zone} from the longitude. "
         "If that is an hour out, set timezone.",

@@ -73,12 +73,15 @@ def read_rdb(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeS
 
 
 def read_api(table: Table, quantity: Quantity, options: SeriesOptions) -> GaugeSeries | None:
-    if not {"monitoring_location_id", "parameter_code", "time", "value"} <= {*table.columns}:
+    if not table.has("monitoring_location_id", "parameter_code", "time", "value"):
         return None
     site = require_one(table, "monitoring_location_id", "site")
-    keys = [c for c in ("parameter_code", "statistic_id", "time_series_id") if c in table.columns]
+    keys = [c for c in ("parameter_code", "statistic_id", "time_series_id") if table.has(c)]
     # A spreadsheet drops the zeros that a code opens with.
-    rows = [tuple(x.zfill(5) for x in row) for row in zip(*map(table.text, keys), strict=True)]
+    rows = [
+        tuple(x.removesuffix(".0").zfill(5) for x in row)
+        for row in zip(*map(table.text, keys), strict=True)
+    ]
     every = list(dict.fromkeys(rows))
     fits = [one for one in every if one[0] in quantity.usgs_codes]
     if options.column and options.column != "value":

@@ -51,13 +51,21 @@ QUANTITIES: dict[str, tuple[Callable[[str], float], float]] = {
 def read_series_table(
     path: Path, quantity: str, duration_s: float, terrain: TerrainReader
 ) -> Series:
-    """A table of two columns, or a wider one that has `time_s` and the quantity's name."""
+    """A table of two columns, or a wider one that names the time and the quantity."""
+    from floodmark.formats.headers import bare_name, columns_named
     from floodmark.formats.tables import read_table
 
     table = read_table(path)
-    pair = len(table.columns) == 2
-    time = table.find("time_s") or (table.columns[0] if pair else table.require("time_s"))
-    column = next(c for c in table.columns if c != time) if pair else table.require(quantity)
+
+    def named(key: str) -> str | None:
+        alike = columns_named(table, (bare_name(key),))
+        return table.find(key) or (alike[0] if len(alike) == 1 else None)
+
+    if len(table.columns) == 2:
+        time = named("time_s") or table.columns[0]
+        column = next(name for name in table.columns if name != time)
+    else:
+        time, column = (named(key) or table.require(key) for key in ("time_s", quantity))
     return columns_as_series(table, time, [column], quantity, duration_s, terrain)
 
 

@@ -101,6 +101,8 @@ def test_lcd_is_on_standard_time_and_its_marks_are_honoured(read):
         assert record.first_hour == FIRST_HOUR + 5
         np.testing.assert_allclose(record.values, with_gaps(HOURLY_MM, 9))
     assert "UTC-05:00 from the longitude" in record.notes[0]
+    for changed in (text.replace(header, header.lower()), text.replace("REPORT_TYPE", "other")):
+        np.testing.assert_allclose(read(changed, unit="in").values, record.values)
 
 
 def test_a_blank_report_is_dry_only_where_zeros_are_never_written(read):

@@ -62,5 +62,6 @@ def test_what_cannot_be_settled_stops_the_run(read, header, keys, message):
 
 
 def test_unused_columns_are_listed(read):
-    notes = read("time_s,level_m,surge", rows="0,0,0\n7200,1,1\n")[1]
+    level_m, notes = read("level (cm),time (h),surge", rows="0,0,0\n100,2,1\n")
+    assert level_m == 1
     assert notes == ["series.csv: columns not used: surge."]
