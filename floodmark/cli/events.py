@@ -19,5 +19,6 @@ def events(study: StudyFile, out: Out, seed: Seed = 0) -> None:
         write_event_report(event_set, staging / "events.html")
         if (design := event_set.design_table()) is not None:
             write_csv(staging / "design_events.csv", design)
-    print_notes(event_set.notes)
+    records = event_set.evidence.records if event_set.evidence else []
+    print_notes(event_set.notes, [warning for record in records for warning in record.warnings])
     print(*event_set.describe(), f"The checks are in {out / 'events.html'}", sep="\n")

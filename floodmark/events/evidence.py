@@ -133,4 +133,5 @@ def _record_summary(record: Record) -> dict[str, Any]:
         "step_h": record.step_h,
         "observed_years": record.years,
         "coverage": np.isfinite(record.values).mean(),
+        "findings": [finding.summary() for finding in record.findings],
     }

@@ -78,8 +78,7 @@ def _read_sea_level(settings: SeaLevelSettings, paired: bool) -> Record:
     level_m = as_read_m
     if settings.quality_control:
         hours = first_hour + np.arange(len(level_m), dtype=float)
-        on_the_hour = step_h < 0.6 or bool(np.mean(np.abs(time_h - np.rint(time_h)) < 0.05) > 0.9)
-        check = SeaLevelCheck(first_hour, level_m, step_h, trusted(hours, settings), on_the_hour)
+        check = SeaLevelCheck(first_hour, level_m, step_h, trusted(hours, settings), time_h)
         _refuse_impossible_spikes(readings, check)
         level_m, readings = check.level_m, readings.with_findings(check.findings)
     first = readings.parts[0]

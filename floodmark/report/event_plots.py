@@ -1,5 +1,6 @@
 """Diagnostics of an event set: the plots by which a reviewer can check each choice."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,8 +11,9 @@ from scipy.stats import beta
 
 from floodmark.events.drivers import DRIVERS, driver_label
 from floodmark.formats.outputs import write_text
-from floodmark.records.record import HOURS_PER_YEAR, runs
+from floodmark.records.record import HOURS_PER_YEAR, Record, runs
 from floodmark.report import event_plots_joint as joint
+from floodmark.report import quality_plots
 from floodmark.report.charts import period_axis
 from floodmark.report.page import BLUE, COLOURS, INK, ORANGE, chart, render
 
@@ -29,6 +31,37 @@ class Plot(NamedTuple):
 
 def event_plots(events: "EventSet") -> list[Plot]:
     """Every diagnostic, in reading order. A user's own catalogue has only its pairs."""
+    marked = (_marked(record) for record in _records(events) if record.findings)
+    return [*marked, *_checks(events)]
+
+
+def _records(events: "EventSet") -> list[Record]:
+    evidence = events.weather_only.evidence
+    return evidence.records if evidence else []
+
+
+def _marked(record: Record) -> Plot:
+    kinds = Counter(f"{finding.kind}, {finding.action}" for finding in record.findings)
+    found = "; ".join(f"{words} ({count})" for words, count in kinds.items())
+    title = f"{record.label.capitalize()}: quality control"
+    return Plot(quality_plots.overview(record), title, f"Triangles mark what was found: {found}.")
+
+
+def _quality(record: Record) -> list[Plot]:
+    """The whole record with its marks, then some of the findings at close range."""
+    if not record.findings:
+        return []
+    return [_marked(record)] + [
+        Plot(
+            figure,
+            f"{number}. {finding.kind.capitalize()}, {finding.action}",
+            f"{finding.dates} UTC: {finding.meaning} ({finding.detail}).",
+        )
+        for number, finding, figure in quality_plots.close_ups(record)
+    ]
+
+
+def _checks(events: "EventSet") -> list[Plot]:
     events, plots = events.weather_only, []
     if evidence := events.evidence:
         plots.append(
@@ -51,7 +84,8 @@ def write_event_report(events: "EventSet", path: Path | str) -> None:
         currency=None,
         title=events.source.stem,
         events=events,
-        plots=event_plots(events),
+        quality=[(record, _quality(record)) for record in _records(events)],
+        plots=_checks(events),
     )
     write_text(Path(path), page)
 

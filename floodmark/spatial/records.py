@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -17,7 +17,10 @@ from floodmark.formats.text import read_opening
 from floodmark.formats.time_zones import time_zone
 from floodmark.formats.units import cubic_metres_per_second_per
 from floodmark.records import RecordsSettings, read_records, split_tides
+from floodmark.records._hourly import usual_step_h
 from floodmark.records._readings import Readings, clean
+from floodmark.records.quality.amounts import AmountCheck
+from floodmark.records.quality.findings import sentences
 from floodmark.records.settings import RiverSettings
 from floodmark.spatial.settings import CoastSettings, SpatialSettings
 
@@ -60,12 +63,13 @@ def read_gauges(settings: SpatialSettings, study: Path) -> Records:
 
     for name, series, options in _rivers(settings):
         files[series.path] = None
-        readings = _clean(name, series, options)
+        readings = _screened(_clean(name, series, options), options)
         add(name, series.path, _by_day(readings, settings.timezone))
         stated[name] = series.unit or settings.unit
         blanks += int(np.isnan(readings.values).sum())
         below_zero += [name] if (readings.values < 0).any() else []
-        notes += series.notes
+        notes += (*series.notes, *series.warnings)
+        notes += sentences(f"Site '{name}'", readings.findings, remedies=False)
     if blanks:
         notes.append(
             f"{blanks:,} values are blank or marked as missing; rates count observed time."
@@ -164,6 +168,14 @@ def _clean(name: str, series: GaugeSeries, options: RiverSettings) -> Readings:
             "Correct it or, if it marks a gap, list it in missing_values",
         )
     return readings
+
+
+def _screened(readings: Readings, options: RiverSettings) -> Readings:
+    time_h = readings.time_s / 3600
+    if not options.quality_control or (step_h := usual_step_h(time_h)) > 24:
+        return readings
+    check = AmountCheck(time_h, readings.values, step_h, np.zeros(len(time_h), bool)).river()
+    return replace(readings, values=check.values).with_findings(check.findings)
 
 
 def _by_day(readings: Readings, zone: str | None) -> pd.Series:

@@ -205,6 +205,10 @@ class SpatialSettings(MethodSettings):
     """As for any gauge record."""
     sheet: str | None = None
     """As for any gauge record."""
+    bad_flags: _Names | None = None
+    """As for any gauge record."""
+    quality_control: bool = True
+    """As for any gauge record."""
 
     coast: tuple[CoastSettings, ...] = ()
     point: tuple[PointSettings, ...] = ()

@@ -72,6 +72,11 @@ class QualityFinding:
         layout = "%Y-%m-%d %H:%M" if self.end - self.start < timedelta(days=3) else "%Y-%m-%d"
         return " to ".join(dict.fromkeys(f"{moment:{layout}}" for moment in (self.start, self.end)))
 
+    @property
+    def meaning(self) -> str:
+        """What this kind of finding is, in a clause."""
+        return _WORDS[self.kind][0]
+
     def summary(self) -> dict[str, Any]:
         """The finding as JSON."""
         times = {"start": self.start.isoformat(), "end": self.end.isoformat()}
@@ -91,7 +96,9 @@ def found(
     )
 
 
-def sentences(name: str, findings: Iterable[QualityFinding]) -> Iterator[str]:
+def sentences(
+    name: str, findings: Iterable[QualityFinding], *, remedies: bool = True
+) -> Iterator[str]:
     """One note for each kind of finding in the file called `name`."""
 
     def key(finding: QualityFinding) -> tuple[str, str]:
@@ -102,4 +109,5 @@ def sentences(name: str, findings: Iterable[QualityFinding]) -> Iterator[str]:
         when = listing((f"{one.dates} ({one.detail})" for one in alike), 6)
         if action == "kept" and remedy == _KEEP:
             remedy = _EXCLUDE
+        remedy *= remedies
         yield f"{name}: {what}: {when}. Those readings were {action}. {remedy}".strip()

@@ -32,7 +32,7 @@ class SeaLevelCheck:
         level_m: Floats,
         step_h: float,
         trusted: Mask,
-        on_the_hour: bool = True,
+        reading_h: Floats,
     ) -> None:
         self.level_m = level_m.copy()
         self.findings: list[QualityFinding] = []
@@ -41,7 +41,10 @@ class SeaLevelCheck:
         self._first_hour, self._trusted = first_hour, trusted
         self._step_h = max(round(step_h), 1)
         # Interpolation spreads a jump over the hours between two readings.
+        on_the_hour = step_h < 0.6 or np.mean(np.abs(reading_h - np.rint(reading_h)) < 0.05) > 0.9
         self._jump_h = self._step_h + (not on_the_hour)
+        self._measured = np.isin(first_hour + np.arange(len(level_m)), np.floor(reading_h + 0.5))
+        self._measured |= self._step_h == 1
         if np.isfinite(level_m).sum() < _FEWEST_HOURS:
             return
         self._flat_runs()
@@ -115,7 +118,7 @@ class SeaLevelCheck:
 
     def _spikes(self, residual_m: Floats) -> list[tuple[int, float]]:
         """Judge what opens and closes with an abrupt jump. Returns the other large jumps."""
-        hours = np.flatnonzero(np.isfinite(residual_m))
+        hours = np.flatnonzero(np.isfinite(residual_m) & self._measured)
         residual_m = residual_m[hours]
         jump_m = np.diff(residual_m)
         size_m = np.abs(jump_m) / np.sqrt(np.diff(hours).clip(max=25))
@@ -154,6 +157,9 @@ class SeaLevelCheck:
             self._note("jump", start, end, "kept", detail, top_m > 0)
         elif self._note("spike", start, end, "left out", detail):
             self.spikes.append((self.findings[-1], top_m))
+            if self._jump_h > 1:  # The hours that were interpolated from it.
+                reach_h = 2 * self._step_h - 1
+                self.level_m[max(start - reach_h, 0) : end + reach_h] = np.nan
 
     def _shifts(self, residual_m: Floats) -> list[int]:
         """Bring every reading to one zero. Returns the hours at which the zero moved."""

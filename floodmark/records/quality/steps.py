@@ -5,7 +5,7 @@ in the record, over any of several spans. The sea's own swings are gradual, so t
 residual must also jump there, unless a gap hides it. Two edges that cancel are a slip.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +28,8 @@ class Shift:
     start: int
     end: int | None
     size_m: float
+    error_m: float
+    """The standard error of its size."""
 
 
 def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
@@ -46,7 +48,7 @@ def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
             and hour not in edges
         ):
             edges[hour] = size_m
-    slips = [slip for slip in _pair(edges, days) if jumps.bear_out(slip)]
+    slips = [jumps.refine(slip) for slip in _pair(edges, days) if jumps.bear_out(slip)]
     for slip in slips:
         days.remove(slip)
     lasting = sorted(edges)
@@ -57,7 +59,10 @@ def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
             for hour, (size_m, score) in zip(lasting, sizes, strict=True)
         ]
         if min(margins) >= 1:
-            return slips + [Shift(h, None, s[0]) for h, s in zip(lasting, sizes, strict=True)]
+            return slips + [
+                jumps.refine(Shift(hour, None, size_m, abs(size_m) / score))
+                for hour, (size_m, score) in zip(lasting, sizes, strict=True)
+            ]
         lasting.pop(int(np.argmin(margins)))
     return slips
 
@@ -176,6 +181,15 @@ class _Jumps:
         self.scatter_m = 1.25 * np.maximum(typical_m, max(np.median(typical_m[~self.hidden]), 2e-3))
         self.score = np.abs(self.size_m) / self.scatter_m
 
+    def refine(self, shift: Shift) -> Shift:
+        """Weigh the size that the daily means give against the jumps that agree with it."""
+        ends = np.array([shift.start] + [shift.end or 0] * bool(shift.end))
+        sizes_m = np.append(shift.size_m, self.size_m[ends] * (1, -1)[: len(ends)])
+        errors_m = np.append(shift.error_m, self.scatter_m[ends])
+        sound = np.abs(sizes_m - shift.size_m) < 3 * np.hypot(errors_m, shift.error_m)
+        sound[1:] &= ~self.hidden[ends]
+        return replace(shift, size_m=float(np.average(sizes_m, weights=sound / errors_m**2)))
+
     def bear_out(self, slip: Shift) -> bool:
         """Whether a slip is no storm: it lasts longer than any, or it opens and closes at once."""
         ends = np.array([slip.start, slip.end or slip.start])
@@ -221,6 +235,7 @@ def _pair(edges: dict[int, float], days: _Days) -> list[Shift]:
             span = min(max(3 * (end - start) // 24, 20), days.spans[-1])
             (up_m, up), (down_m, down) = (days.difference(h, span, every) for h in (start, end))
             if min(up, down) > _LIKELY and 0.6 < -up_m / down_m < 1.7:
-                slips.append(Shift(start, end, (up_m - down_m) / 2))
+                size_m = (up_m - down_m) / 2
+                slips.append(Shift(start, end, size_m, abs(size_m) / max(up, down)))
                 del edges[start], edges[end]
     return slips
