@@ -16,6 +16,7 @@ nav:
   - Guide:
       - study.md
       - records.md
+      - quality-control.md
       - events.md
       - simulator.md
       - model-file.md

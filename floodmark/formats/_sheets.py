@@ -227,8 +227,10 @@ def _parquet(path: Path) -> Sheet:
     names, columns = [], []
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_timestamp(column.type):
-            kind = pa.timestamp("us", "UTC" if column.type.tz else None)
-            column = pc.cast(column, kind, safe=False)
+            # Arrow writes a time that has a zone ten times as slowly as one that has none.
+            zone = pa.scalar("Z" if column.type.tz else "", _TEXT)
+            stamps = pc.cast(pc.cast(column, pa.timestamp("us"), safe=False), _TEXT)
+            column = pc.binary_join_element_wise(stamps, zone, pa.scalar("", _TEXT))
         try:
             text = pc.cast(column, _TEXT).combine_chunks()
         except pa.ArrowException:

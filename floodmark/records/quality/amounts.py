@@ -11,6 +11,8 @@ from floodmark.records.record import HOURS_PER_YEAR, runs
 
 _DEAD_WET_DAYS, _DEAD_DAYS = 30, 60
 _LONGEST_SPIKE = 6
+_OUTLIER = 4.5
+"""Times the peak of the tenth largest storm."""
 _WETTEST_YEAR_MM, _WETTEST_MEAN_DAY_MM, _DRIEST_TOP_DAY_MM = 5000, 40, 15
 
 
@@ -110,7 +112,8 @@ class AmountCheck:
         counts = np.bincount(self._day[np.isfinite(self.values)])[day]
         means = (sums / counts)[: count * days].reshape(count, days)
         size = np.log(np.quantile(means, 0.75, axis=1))
-        limit = max(np.log(least), 4 * 1.05 * np.median(np.abs(size[2:] - size[:-2])))
+        natural = 4 * 1.05 * np.median(np.abs(size[2:] - size[:-2]))
+        limit = np.clip(natural, np.log(least), np.log(25))
         size -= np.median(size)
         for sign in (1, -1):
             for first, last in runs(sign * size > limit / 2):
@@ -118,7 +121,7 @@ class AmountCheck:
                 if last - first > 1 and (sign * size[first:last] > limit).sum() > 1:
                     ends = max((first - 1) * days, 0), min((last + 1) * days, len(day)) - 1
                     ratio = np.exp(np.median(size[first:last]))
-                    sure = last - first >= 6 or days < 60
+                    sure = (last - first >= 6 or days < 60) and natural <= limit
                     action: Action = "left out" if sure else "kept"
                     detail = f"{ratio:.2g} times the usual size"
                     self.note("change of scale", *self._rows(*day[list(ends)]), action, detail)
@@ -149,7 +152,8 @@ class AmountCheck:
         if len(peaks := self._peaks(10)) < 10:
             return
         ratios = self.values[peaks] / self.values[peaks[-1]]
-        odd = ratios > (3.0 if self._step_h < 24 else 4.0)
+        odd = ratios > _OUTLIER
+        odd[0] |= ratios[0] > max(3, 2.2 * ratios[1])
         for (start, end, beside), ratio in zip(self._crests(peaks[odd], 0.3), ratios, strict=False):
             # A cloudburst has rain before or after it, and no day's total can be told false.
             sure = ratio > 5 and beside < 0.01 and self._step_h <= 1

@@ -1,6 +1,6 @@
 """Clock shifts and changes of scale, from the phase and size of each day's tide.
 
-The record is demodulated with its own usual tide (complex demodulation, as in UNESCO/IOC 2020).
+The record is demodulated with its own usual tide (complex demodulation).
 """
 
 from collections.abc import Iterator

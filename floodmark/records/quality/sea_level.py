@@ -86,6 +86,8 @@ class SeaLevelCheck:
         shortest_h = 6 if repeats < 0.05 and range_m > 0.3 else 13 if repeats < 0.15 else 48
         stuck = np.zeros(len(level_m), bool)
         equal, lowest_m = runs(moves_m == 0), np.nanquantile(level_m, 0.02)
+        if len(equal) > 200:  # A lake lingers for hours whenever it turns.
+            shortest_h = max(shortest_h, 4 * int(np.quantile(np.diff(equal), 0.99)))
         for start, end in equal[np.diff(equal)[:, 0] + 1 >= shortest_h]:
             # Some gauges fall dry at low water.
             stuck[start : end + 1] = end - start >= 12 or level_m[start] > lowest_m

@@ -2,42 +2,35 @@
 
 An edge is where the means of the days before and after differ by far more than they do elsewhere
 in the record, over any of several spans. The sea's own swings are gradual, so the hourly
-residual must also jump there, unless a gap hides it. Two edges that cancel are a slip.
+residual must also jump there, unless a gap hides it. Two edges that cancel are a slip. Steps that
+last are then sought in what is left, by `lasting_steps`.
 """
 
-from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d
 
-from floodmark.arrays import Floats, Indices
+from floodmark.arrays import Floats
+from floodmark.records.quality.lasting_steps import StepFinder
+from floodmark.records.quality.shift_evidence import DailyMeans, HourlyJumps, Shift
 
-_SPANS_DAYS = (3, 8, 20, 60, 180, 500, 1200)
-_SURE, _LIKELY, _LASTING = 7.0, 3.0, 4.5
-"""Standard deviations: of an edge alone, of one with a clear hourly jump, and of a lasting step."""
+_SURE, _LIKELY = 7.0, 3.0
+"""Standard deviations: of an edge alone, and of one with a clear hourly jump."""
+_LASTING, _SUDDEN = 11.0, 18.0
+"""The log likelihood ratios of a lasting step, and of a slip between two jumps."""
+_MOST_STEPS = 20
 _CLEAR_JUMP = 6.0
 _SMALLEST_M = 0.015
-_LONGEST_STORM_H = 45 * 24
-
-
-@dataclass(frozen=True)
-class Shift:
-    """From hour `start` on, readings are `size_m` too high; until `end`, if it is a slip."""
-
-    start: int
-    end: int | None
-    size_m: float
-    error_m: float
-    """The standard error of its size."""
 
 
 def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
     """The slips and steps in hourly levels without their tide. A jump takes `jump_h` hours."""
-    days = _Days(residual_m)
+    days = DailyMeans(residual_m)
     if len(days.spans) < 2:
         return []
-    jumps = _Jumps(residual_m, jump_h)
+    jumps = HourlyJumps(residual_m, jump_h)
+    sudden = _sudden_slips(days, jumps)
     edges: dict[int, float] = {}
     for hour, span in _candidates(days, jumps):
         size_m, scores = days.difference(hour, span, list(edges))
@@ -51,154 +44,73 @@ def find_shifts(residual_m: Floats, jump_h: int) -> list[Shift]:
     slips = [jumps.refine(slip) for slip in _pair(edges, days) if jumps.bear_out(slip)]
     for slip in slips:
         days.remove(slip)
-    lasting = sorted(edges)
-    while lasting:
-        sizes = [days.difference(hour, days.spans[-1], lasting) for hour in lasting]
-        margins = [
-            min(score / _LASTING, 2 * size_m / edges[hour])
-            for hour, (size_m, score) in zip(lasting, sizes, strict=True)
-        ]
-        if min(margins) >= 1:
-            return slips + [
-                jumps.refine(Shift(hour, None, size_m, abs(size_m) / score))
-                for hour, (size_m, score) in zip(lasting, sizes, strict=True)
-            ]
-        lasting.pop(int(np.argmin(margins)))
+    return sudden + slips + _joined(_lasting(days, jumps, edges))
+
+
+def _sudden_slips(days: DailyMeans, jumps: HourlyJumps) -> list[Shift]:
+    """Pairs of like and opposite jumps, with the days between them offset by as much."""
+    tops = (jumps.score > 4) & (jumps.score == maximum_filter1d(jumps.score, 5))
+    hours = np.flatnonzero(tops & (np.abs(jumps.size_m) > 0.1))
+    hours = np.sort(hours[np.argsort(-jumps.score[hours])[:300]])
+    start, end = (hours[k] for k in np.triu_indices(len(hours), 1))
+    size_m = (jumps.size_m[start] - jumps.size_m[end]) / 2
+    opens, closes = jumps.likelihood(start, size_m), jumps.likelihood(end, -size_m)
+    ratio = opens + closes
+    possible = (end - start >= 48) & (end - start < 200 * 24) & (np.minimum(opens, closes) > 5)
+    slips: list[Shift] = []
+    for k in sorted(np.flatnonzero(possible), key=lambda k: -ratio[k]):
+        if any(start[k] <= (one.end or 0) and one.start <= end[k] for one in slips):
+            continue
+        sides_m, error_m = days.offsets(start[k], end[k])
+        offset_m = float(sides_m.mean())
+        daily = (offset_m**2 - (offset_m - size_m[k]) ** 2) / (2 * error_m**2)
+        # One end of a step and some chance jump would stand out on one side only.
+        stands_out = (sides_m / size_m[k]).min() > 0.45 and offset_m / size_m[k] < 1.6
+        if stands_out and ratio[k] + min(daily, 8) > _SUDDEN:
+            slips.append(jumps.refine(Shift(int(start[k]), int(end[k]), offset_m, error_m)))
+            days.remove(slips[-1])
     return slips
 
 
-class _Days:
-    """Daily means without seasons or trend, gaps closed up, and how much their means vary."""
-
-    def __init__(self, residual_m: Floats) -> None:
-        starts = np.arange(0, len(residual_m), 24)
-        counts = np.add.reduceat(np.isfinite(residual_m), starts)
-        self.day = np.flatnonzero(counts >= 12)
-        self.spans = [span for span in _SPANS_DAYS if 10 * span <= len(self.day)]
-        sums_m = np.add.reduceat(np.nan_to_num(residual_m), starts)
-        self._mean_m = _steady(self.day, sums_m[self.day] / counts[self.day])
-        self._season = _storminess(self.day, self._mean_m)
-        self._scatter_m = [0.0] * len(self.spans)
-        for k, span in enumerate(self.spans):
-            measured = (
-                np.quantile(np.abs((self.differences(span) / self._stormy(span))[span:-span]), 0.75)
-                / 1.15
-            )
-            # Few long spans fit in a record, and no mean settles faster than that of white noise.
-            least = self._scatter_m[k - 1] * np.sqrt(self.spans[k - 1] / span) if k else 0.002
-            self._scatter_m[k] = max(measured, least)
-
-    def differences(self, span: int) -> Floats:
-        """At each day, the mean of the `span` days from it on less that of those before."""
-        total, at = np.append(0, np.cumsum(self._mean_m)), np.arange(len(self.day))
-        low, high = (at - span).clip(0), (at + span).clip(max=len(at))
-        before = (total[at] - total[low]) / (at - low).clip(1)
-        return ((total[high] - total[at]) / (high - at) - before) * (at > 0)
-
-    def scores(self, span: int) -> Floats:
-        at = np.arange(len(self.day))
-        scatter_m = self._scatter(np.minimum(at, span), np.minimum(len(at) - at, span))
-        return self.differences(span) / (scatter_m * self._stormy(span))
-
-    def index(self, hour: int | Indices) -> Indices:
-        return np.searchsorted(self.day, (np.asarray(hour) + 12) // 24)
-
-    def difference(self, hour: int, span: int, edges: list[int]) -> tuple[float, float]:
-        """The step at `hour` from spans that stop at other edges, and its standard score."""
-        at, others = self.index(hour), self.index(np.array([e for e in edges if e != hour], int))
-        low = others[others <= at].max(initial=max(int(at) - span, 0))
-        high = others[others >= at].min(initial=min(int(at) + span, len(self.day)))
-        if min(at - low, high - at) < 2:
-            return 0.0, 0.0
-        size_m = self._mean_m[at:high].mean() - self._mean_m[low:at].mean()
-        scatter_m = self._scatter(at - low, high - at) * self._stormy(min(at - low, high - at))[at]
-        return float(size_m), float(abs(size_m) / scatter_m)
-
-    def remove(self, slip: Shift) -> None:
-        self._mean_m[self.index(slip.start) : self.index(slip.end or 0)] -= slip.size_m
-
-    def _stormy(self, span: int | Indices) -> Floats:
-        """Means of less than a season vary more in the stormy one."""
-        return self._season if span < 100 else np.ones(len(self.day))
-
-    def _scatter(self, before: Indices, after: Indices) -> Floats:
-        variances = (np.interp(n, self.spans, np.square(self._scatter_m)) for n in (before, after))
-        return np.sqrt(sum(variances) / 2)
+def _lasting(days: DailyMeans, jumps: HourlyJumps, edges: dict[int, float]) -> list[Shift]:
+    """Steps, for as long as the slow means and the hourly jump together make one likely."""
+    finder, steps = StepFinder(days.day, days.mean_m), list[Shift]()
+    while len(steps) < _MOST_STEPS:
+        step = finder.likeliest()
+        hours, daily = days.step_likelihood(step)
+        likelihood = daily + jumps.likelihood(hours, step.size_m)
+        total = (step.size_m / step.error_m) ** 2 / 2 + likelihood.max()
+        if total < _LASTING:
+            break
+        steps.append(Shift(int(hours[likelihood.argmax()]), None, step.size_m, step.error_m))
+        finder.accept(int(days.index(steps[-1].start)))
+        days.remove(steps[-1])
+    sized = zip(steps, finder.sizes(), strict=True)
+    steps = [jumps.refine(Shift(step.start, None, *size)) for step, size in sized]
+    # Near the ends of the record there are no slow means, so the jump must be beyond doubt.
+    for hour in edges:
+        at = int(days.index(hour))
+        size_m, score = days.difference(hour, finder.blind_days, [])
+        near_end = min(at, len(days.day) - at) < finder.blind_days
+        if near_end and score > _SURE and jumps.score[hour] > 2 * _CLEAR_JUMP:
+            steps.append(jumps.refine(Shift(hour, None, size_m, abs(size_m) / score)))
+    return sorted(steps, key=lambda step: step.start)
 
 
-def _steady(day: Indices, mean_m: Floats) -> Floats:
-    """Take out trend and seasons, by estimates that a step does not sway."""
-    if len(day) < 3 * 365:
-        return mean_m
-    daily_m = np.full(day[-1] + 1, np.nan)
-    daily_m[day] = mean_m
-    # The mean of each year's change in turn, then the median of those.
-    yearly_m = [np.nanmean(part) for part in _pieces(daily_m[365:] - daily_m[:-365], 120)]
-    # In a few years a step outweighs any trend, so the shorter the record the less is allowed.
-    most_m = 0.003 * len(day) / 365
-    trend_m = float(np.clip(np.median(yearly_m), -most_m, most_m)) if yearly_m else 0.0
-    mean_m = mean_m - trend_m * day / 365
-    angles = np.outer(day, (1, 2, 3)) * 2 * np.pi / 365.25
-    seasons = np.column_stack([np.cos(angles), np.sin(angles)])
-    anomaly_m = mean_m - uniform_filter1d(mean_m, 365)
-    for _ in range(3):
-        fitted_m = seasons @ np.linalg.lstsq(seasons, anomaly_m)[0]
-        limit_m = 4 * np.median(np.abs(anomaly_m - fitted_m))
-        anomaly_m = fitted_m + (anomaly_m - fitted_m).clip(-limit_m, limit_m)
-    return mean_m - fitted_m
+def _joined(steps: list[Shift]) -> list[Shift]:
+    """Two steps that cancel are a long slip."""
+    shifts: list[Shift] = []
+    for step in steps:
+        last = shifts[-1] if shifts else None
+        error_m = np.hypot(step.error_m, last.error_m) if last else 0.0
+        if last and not last.end and abs(last.size_m + step.size_m) < 2 * error_m:
+            shifts[-1] = Shift(last.start, step.start, (last.size_m - step.size_m) / 2, error_m / 2)
+        else:
+            shifts.append(step)
+    return shifts
 
 
-def _storminess(day: Indices, mean_m: Floats) -> Floats:
-    """How much the level changes from day to day at each time of year, beside the whole year."""
-    change_m = np.abs(np.diff(mean_m, prepend=mean_m[:1]))
-    change_m = change_m.clip(max=np.quantile(change_m, 0.95))  # Or a step would hide itself.
-    season = (day % 365.25).astype(int).clip(max=364)
-    total_m, count = (
-        uniform_filter1d(np.bincount(season, weights, 365), 61, mode="wrap")[season]
-        for weights in (change_m, np.ones(len(day)))
-    )
-    return (total_m / count / (change_m.mean() + 1e-9)).clip(0.7)
-
-
-def _pieces(values: Floats, size: int) -> list[Floats]:
-    pieces = np.split(values, range(size, len(values), size))
-    return [piece for piece in pieces if np.isfinite(piece).sum() > size / 2]
-
-
-class _Jumps:
-    """How far the residual moves into each hour, beyond what the hours around it suggest."""
-
-    def __init__(self, residual_m: Floats, jump_h: int) -> None:
-        rise_m = np.diff(residual_m, prepend=np.nan)
-        self.hidden = np.isnan(rise_m)
-        rise_m[self.hidden] = 0
-        rise_m = jump_h * uniform_filter1d(rise_m, jump_h)
-        around_m = np.roll(rise_m, jump_h) + np.roll(rise_m, -jump_h)
-        # With under a quarter of each neighbour taken off, a storm's steep rise would be a jump.
-        share = max((rise_m @ around_m) / (around_m @ around_m + 1e-12), 0.25)
-        self.size_m = rise_m - share * around_m
-        typical_m = (49 * uniform_filter1d(np.abs(self.size_m), 49) - np.abs(self.size_m)) / 48
-        self.scatter_m = 1.25 * np.maximum(typical_m, max(np.median(typical_m[~self.hidden]), 2e-3))
-        self.score = np.abs(self.size_m) / self.scatter_m
-
-    def refine(self, shift: Shift) -> Shift:
-        """Weigh the size that the daily means give against the jumps that agree with it."""
-        ends = np.array([shift.start] + [shift.end or 0] * bool(shift.end))
-        sizes_m = np.append(shift.size_m, self.size_m[ends] * (1, -1)[: len(ends)])
-        errors_m = np.append(shift.error_m, self.scatter_m[ends])
-        sound = np.abs(sizes_m - shift.size_m) < 3 * np.hypot(errors_m, shift.error_m)
-        sound[1:] &= ~self.hidden[ends]
-        return replace(shift, size_m=float(np.average(sizes_m, weights=sound / errors_m**2)))
-
-    def bear_out(self, slip: Shift) -> bool:
-        """Whether a slip is no storm: it lasts longer than any, or it opens and closes at once."""
-        ends = np.array([slip.start, slip.end or slip.start])
-        shares = self.size_m[ends] * (1, -1) / slip.size_m
-        abrupt = ((self.score[ends] > _LIKELY) & (shares > 0.6))[~self.hidden[ends]]
-        return bool(np.ptp(ends) > _LONGEST_STORM_H or (abrupt.all() and abrupt.any()))
-
-
-def _candidates(days: _Days, jumps: _Jumps) -> list[tuple[int, int]]:
+def _candidates(days: DailyMeans, jumps: HourlyJumps) -> list[tuple[int, int]]:
     """Hours at which the zero may move, each with the span that shows it; the surest first."""
     clear = np.flatnonzero(
         (jumps.score > _CLEAR_JUMP) & (jumps.score == maximum_filter1d(jumps.score, 5))
@@ -227,7 +139,7 @@ def _candidates(days: _Days, jumps: _Jumps) -> list[tuple[int, int]]:
     return [(hour, span) for _, hour, span in sorted(found, reverse=True)]
 
 
-def _pair(edges: dict[int, float], days: _Days) -> list[Shift]:
+def _pair(edges: dict[int, float], days: DailyMeans) -> list[Shift]:
     """Take the edges that cancel out of `edges`, the closest first."""
     slips, every = [], sorted(edges)
     for start, end in sorted(pairwise(every), key=lambda two: two[1] - two[0]):

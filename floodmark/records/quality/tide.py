@@ -5,6 +5,7 @@ a few matrix products. `floodmark.records.tides` makes the prediction that event
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,7 @@ class QuickTide:
     """(hours of a year, constituents)"""
 
     @classmethod
+    @cache
     def for_step(cls, step_h: float) -> "QuickTide":
         from utide import ut_constants
 

@@ -102,6 +102,15 @@ def test_a_tide_that_drifts_is_no_clock_shift(read, period_h):
     assert read(np.sin(2 * np.pi * np.arange(len(TIME)) / period_h).round(3)).findings == ()
 
 
+def test_a_lake_that_lingers_is_not_stuck(read):
+    weather_m = np.convolve(np.random.default_rng(1).normal(0, 0.012, len(TIME)), np.hanning(48))
+    years = np.arange(len(TIME)) / 8766
+    slow_m = 0.4 * np.sin(2 * np.pi * years / 12.5) + 0.15 * np.cos(2 * np.pi * years)
+    level_m = (slow_m + weather_m[: len(TIME)]).round(3)
+    assert read(level_m).findings == ()
+    assert found(read(np.where(during("2021-03-01", 240), 0.9, level_m)))[0][0] == "flat run"
+
+
 def test_dead_years_of_a_rain_gauge_are_a_gap(read):
     record = read(RAIN_MM * ~during("2020-01-01", 2 * 8766), "rain")
     assert [(one.kind, one.action) for one in record.findings] == [("dead gauge", "left out")]
