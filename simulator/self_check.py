@@ -45,7 +45,9 @@ def check_gpu(scheme: schemes.Scheme, solve: Solve) -> None:
     domain, forcing = _model(scheme)
     # The CPU does the spin-up. The two events differ in all their lengths.
     first = replace(forcing, duration_s=50, initial_state=solve(domain, [forcing], "cpu")[0].state)
-    second = replace(first, duration_s=30, level_m=Series([0, 9, 30], np.full((3, 2), 0.55)))
+    second = replace(
+        first, duration_s=30, level_m=Series(np.array([0, 9, 30]), np.full((3, 2), 0.55))
+    )
     on_cpu = solve(domain, [first, second], "cpu")
     try:
         on_gpu = solve(domain, [first, second], "cuda")
@@ -143,9 +145,9 @@ def _everything(scale: int) -> tuple[Domain, Forcing]:
     forcing = Forcing(
         duration_s=200,
         initial_level_m=0.5,
-        level_m=Series([0, 200], [[0.5, 0.5], [0.6, 0.5]]),
+        level_m=Series(np.array([0, 200]), np.array([[0.5, 0.5], [0.6, 0.5]])),
         discharge_m3_s=Series.constant([1, 4], 200),
-        rain_m_s=Series([0, 90, 200], _MM_H * np.array([[10, 90], [50, 20], [0, 0]])),
+        rain_m_s=Series(np.array([0, 90, 200]), _MM_H * np.array([[10, 90], [50, 20], [0, 0]])),
         rain_columns=np.indices(bed.shape)[1] // scale % 2,
         wind_stress_pa=Series.constant([0.5, -0.2], 200),
         atmosphere=Atmosphere(
