@@ -20,6 +20,7 @@ nav:
       - events.md
       - simulator.md
       - model-file.md
+      - subgrid.md
       - sfincs.md
       - damage.md
       - input-checks.md

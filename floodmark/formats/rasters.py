@@ -27,6 +27,7 @@ from floodmark.model.grid import RasterGrid
 NO_DATA = -9999.0
 _USUAL_FILLS = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0)
 _HUGE = 1e30
+_CELLS_PER_WINDOW = 1_000_000
 _UNSTATED = ("", "-", "1", "unknown", "unspecified", "none", "n/a")
 _UNIT_TAGS = ("unittype", "verticalunit", "verticalunits", "zunit", "zunits", "elevationunits")
 # In "dem_3_ft" the feet are a cell's or a scenario's, and "ft_myers" is a fort.
@@ -179,11 +180,18 @@ def _opened(path: Path, part: str | None = None) -> Iterator[Any]:
 
 
 def _layer(source: Any, band: int, grid: RasterGrid, path: Path) -> Raster:
-    stored = source.read(band, masked=True).astype(np.float64).filled(np.nan)
+    stored, height = np.empty(source.shape), source.block_shapes[band - 1][0]
+    height *= max(_CELLS_PER_WINDOW // (height * source.width), 1)
+    for top in range(0, source.height, height):  # so that no second copy is held
+        window = (top, min(top + height, source.height)), (0, source.width)
+        part = source.read(band, window=window, masked=True)
+        stored[top : top + height] = part.astype(np.float64).filled(np.nan)
     own = {"unit": source.units[band - 1], "band": source.descriptions[band - 1]}
     tags = {**source.tags(), **source.tags(band), **{k: text for k, text in own.items() if text}}
     notes = _blank_untagged_fills(stored, path)
-    values, grid = grid.north_up(stored * source.scales[band - 1] + source.offsets[band - 1])
+    stored *= source.scales[band - 1]
+    stored += source.offsets[band - 1]
+    values, grid = grid.north_up(stored)
     return Raster(np.ascontiguousarray(values), grid, path, tags, notes)
 
 

@@ -22,6 +22,10 @@ from simulator.network.meshing import fine_domain, fine_forcing
 
 M_S_PER_MM_H = 1 / 3.6e6
 _THINNEST_MAPPED_M = 0.001
+_NO_SMOOTHING = (
+    "Subgrid cells leave out the model's smoothing (theta, in SFINCS), which acts as a drag. "
+    "If it was calibrated with that, its tides will reach too far."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -368,7 +372,10 @@ class FloodModel:
         if self.terrain:
             cells = np.append(cells, np.int32(-1))[self.terrain.cells]
         terrain = FineTerrain(self.map_grid, self.map_bed_m, cells)
-        return replace(self, grid=grid, domain=domain, forcing=forcing, terrain=terrain)
+        model = replace(self, grid=grid, domain=domain, forcing=forcing, terrain=terrain)
+        if domain.mesh and domain.smoothing and _NO_SMOOTHING not in self.notes:
+            return replace(model, notes=(*self.notes, _NO_SMOOTHING))
+        return model
 
     def with_wall(self, xy: ArrayLike, crest_m: ArrayLike) -> "FloodModel":
         """A copy with a wall along the (points, 2) line `xy`, overtopped at `crest_m`."""

@@ -105,6 +105,20 @@ def test_an_observed_stage_corrects_its_own_water_only(town, error_m, moved_m):
     np.testing.assert_allclose(raster(town.out, "peak_depth")[15:], 1.5, atol=0.01)
 
 
+def test_subgrid_cells_keep_the_peak_of_an_early_hour_and_take_a_correction(town):
+    town.series("pond.csv", "level_m", [-9, -8, -7], [1, 1, 1])
+    keys = '[forecast]\ncorrection_radius_m = 1e5\n[forecast.stages.pond]\nfile = "pond.csv"'
+    study, model = town.study(keys), town.folder / "model.toml"
+    model.write_text(model.read_text() + "[subgrid]\nfactor = 4\n[drainage]\nmm_per_hour = 20\n")
+    forecaster = Forecaster(study, town.out)
+    forecaster.issue(town.rain("a.nc", [100, 50, 0, 0, 0, 0]))
+    pond = pond_m(town)
+    assert 1 + raster(town.out, "peak_depth")[6, 10] >= pond.max() - 0.01 > pond[-1] + 0.03
+    town.series("pond.csv", "level_m", [4, 5, 6], pond[-1] + 0.1)
+    forecaster.issue(town.rain("b.nc", [0], 6))
+    assert pond_m(town)[0] == pytest.approx(pond[-1] + 0.1, abs=0.01)
+
+
 def test_bad_files_leave_the_last_results_in_place(town):
     forecaster = Forecaster(town.study(flat=True), town.out)
     forecaster.issue(town.rain("good.nc", [200, 200], 6))

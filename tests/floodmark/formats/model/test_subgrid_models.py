@@ -81,3 +81,9 @@ def test_a_part_cell_at_the_outlet_dams_nothing(model):
 def test_a_subgrid_that_cannot_be_made_is_refused(model, cells, message):
     with pytest.raises(InputError, match=message):
         model(np.zeros((20, 20)), cells, "")
+
+
+def test_a_terrain_is_read_whole_from_several_windows(model, monkeypatch):
+    monkeypatch.setattr("floodmark.formats.rasters._CELLS_PER_WINDOW", 1)
+    bed_m = np.random.default_rng(0).integers(0, 9, (1100, 3)).astype(float)
+    np.testing.assert_array_equal(model(bed_m, "factor = 2", "").map_bed_m, bed_m)
