@@ -45,7 +45,7 @@ def sea_on_high_edge(model: FloodModel, tide_m: float) -> str | None:
     """A warning if the ordinary tide misses the boundaries, and would cover most of the rest."""
     bed_m = model.domain.bed_m[model.domain.computed]
     name, edge_m = _lowest_edge(model)
-    if not (_sill_m(model) > tide_m > max(edge_m + _CLEARLY_LOWER_M, np.median(bed_m))):
+    if not (_sill_m(model) > tide_m > max(edge_m + _CLEARLY_LOWER_M, float(np.median(bed_m)))):
         return None
     return (
         f"The level boundary of {model.path.name} is dry at an ordinary high tide, {tide_m:.2f} m, "

@@ -98,7 +98,7 @@ class _Folder:
         except InputError:  # floodmark needs no hazard, and folders are passed on without theirs
             return None
         crs = self.get("hazard.crs", "hazard.settings.srs", *_CRS_KEYS)
-        return path and OwnFlood(path=path, depths=not self.on_datum, unit=unit, crs=crs)
+        return OwnFlood(path=path, depths=not self.on_datum, unit=unit, crs=crs) if path else None
 
 
 def read_fiat(settings: ExposureSettings) -> Exposure:
