@@ -209,7 +209,7 @@ def _mirrors(level_m: Floats, bed_m: Floats) -> bool:
 
 def _steps_off(level_m: Floats, zero: Mask) -> bool:
     """Whether the levels jump at the edge of the zeros, as no surface of water does."""
-    steps = _differences(level_m)[_differences(zero * 1.0) > 0]
+    steps = _differences(level_m)[_differences(zero.astype(np.float64)) > 0]
     return bool(np.isfinite(steps).any() and np.nanmedian(steps) > _DRY_M)
 
 
