@@ -156,7 +156,7 @@ def _add_losses(
                     sums[event, np.uint64(groups[building, column])] += loss
 
 
-@njit(cache=True, forceinline=True, error_model="numpy", _nrt=False)
+@njit(cache=True, forceinline=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def wet_loss(level_m: float, building: Any, assets: Any, curves: CurveTable) -> float:
     """The loss of one of the `checked` assets that is wet, less its allowance."""
     points, spans, buckets = curves
