@@ -35,7 +35,7 @@ class DepthStack:
         self._offsets = np.full((len(self._windows), count), -1)
         self.wet = np.zeros(bed_m.shape, bool)
         """The cells that some flood wets."""
-        self._file = SpooledTemporaryFile(_most_bytes(), dir=scratch)  # noqa: SIM115
+        self._file = SpooledTemporaryFile(_most_bytes(), dir=str(scratch))  # noqa: SIM115
 
     def close(self) -> None:
         self._file.close()
@@ -52,7 +52,7 @@ class DepthStack:
         self._added += 1
 
     def tiles(self) -> Iterator[Tile]:
-        for index in np.flatnonzero(self._offsets.max(axis=1) >= 0):
+        for index in np.flatnonzero(self._offsets.max(axis=1) >= 0).tolist():
             window = self._windows[index]
             rows, columns = np.nonzero(self.wet[window])
             cells = (rows + window[0].start) * self.bed_m.shape[1] + columns + window[1].start

@@ -39,11 +39,11 @@ def ead_with_repair(loss: Floats, rates_per_year: Floats, repair_years: float) -
         bins[place, 0] += rates_per_year[event]
         bins[place, 1] += rates_per_year[event] * loss[event]
     ead, spared = 0.0, 1.0  # the chance of no greater loss in one repair time
-    for place in range(_BINS, -1, -1):
-        floods = bins[place, 0] * repair_years
+    for step in range(_BINS, -1, -1):
+        floods = bins[step, 0] * repair_years
         if floods > 0:
             paid = spared * _share_paid(floods)
-            ead += paid * bins[place, 1]
+            ead += paid * bins[step, 1]
             spared -= paid * floods
     return ead
 

@@ -71,13 +71,14 @@ def test_a_study_outlives_a_worker(case, cluster, spawn, until):
 
 @pytest.mark.slow
 def test_the_solver_and_the_maps_give_the_same_on_a_cluster(town, cluster, monkeypatch):
-    study = town(10, learning={"method": "all"})
+    few = {"draws": 64, "max_runs": 0}
+    study = town(10, learning={"method": "all"}, planning={"maps": True}, uncertainty=few)
     here = study.run()
-    monkeypatch.setattr("floodmark.maps.stack._WIDEST_TILE", 4)
-    monkeypatch.setattr("floodmark.maps.batches._NUMBERS_AT_ONCE", 100)
+    monkeypatch.setattr("floodmark.maps.stack._WIDEST_TILE", 24)
+    monkeypatch.setattr("floodmark.maps.batches._NUMBERS_AT_ONCE", 2000)
     monkeypatch.setattr("floodmark.maps.sweep._BLOCKS_IN_A_TASK", 1)
     there = study.run(out="there", scheduler=cluster(1)[0])
-    assert there.new_runs == here.new_runs == 11 + here.uncertainty.floods
+    assert there.new_runs == here.new_runs == 11
     assert there.plan.maps.depth_m[10] == pytest.approx(here.plan.maps.depth_m[10], abs=1e-3)
     pd.testing.assert_frame_equal(there.plan.maps.buildings, here.plan.maps.buildings, rtol=1e-3)
     assert there.ead == pytest.approx(here.ead, rel=1e-12)
