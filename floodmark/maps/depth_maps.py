@@ -44,7 +44,7 @@ def depth_maps(
     study: Study, stack: DepthStack, floods: Fields | None, periods_years: Sequence[int]
 ) -> dict[int, Depths]:
     """0 where dry and NaN off the model. With no emulated `floods`, the stack has every event."""
-    events, wet, done = study.inputs.events, np.count_nonzero(stack.wet), 0
+    events, wet, done = study.inputs.events, int(np.count_nonzero(stack.wet)), 0
     maps = {
         years: np.where(np.isnan(stack.bed_m), np.nan, np.float32(0)) for years in periods_years
     }

@@ -45,7 +45,7 @@ def representative_events(
     centres = np.column_stack([np.bincount(node, pooled * column) for column in points.T])
     places = owner * len(weight) + node
     by_owner = np.bincount(places, rates, len(catalogues) * len(weight)).reshape(-1, len(weight))
-    return centres[used] / weight[used, None], by_owner[:, used]
+    return centres[used] / weight[used, None], by_owner[:, used].astype(np.float64)
 
 
 def size_axes(events: EventSet) -> list[int]:

@@ -34,6 +34,7 @@ class Pairs:
         """Each building's EAD (2, buildings) over some events: without the measure, and with."""
         rows = self._scenarios.rows_of(scenario, events)
         models = self._scenarios.damage[scenario], self._changed[scenario]
+        floods: list[SiteDepths]
         if self._exact:
             sites, bed_m = np.arange(len(models[0].cells)), self._scenarios.site_bed_m
             floods = [np.fmax(m - bed_m, 0).T.__getitem__ for m in self._simulated(rows)]
