@@ -313,5 +313,5 @@ def _record(
         notes=notes,
         findings=tuple(findings),
         warnings=warnings,
-        unchecked=unchecked[kept] if changed else None,
+        unchecked=unchecked[kept].round(7) if changed else None,
     )

@@ -44,7 +44,11 @@ class Tides:
 
 
 def split_tides(record: Record) -> Tides:
-    """Predict the tide of a sea-level record, and measure the skew surge of every cycle."""
+    """Predict the tide of a sea-level record, and measure the skew surge of every cycle.
+
+    Args:
+        record: A sea-level record of a year or more, from `read_records`.
+    """
     if record.years < 0.9:
         raise InputError(
             record.files[0],

@@ -15,8 +15,6 @@ from floodmark.formats.series import GaugeSeries, Quantity, SeriesOptions, requi
 from floodmark.formats.tables import Table, read_table
 from floodmark.formats.text import read_opening
 
-__all__ = ["read_columns", "read_series"]
-
 # Each gives None for a table that is not in its layout.
 _LAYOUTS = (
     usgs.read_rdb,

@@ -117,7 +117,7 @@ def _values(
     place = f"column '{column}'"
     is_depth = quantity == "mm_per_hour" and said.unit and not rain_scale(said.unit)[1]
     if is_depth and not np.allclose(np.diff(np.unique(time_s)), 3600):
-        cause = f"the header states a depth of rain, in {said.unit}, and a model takes a rate"
+        cause = f"the header states a depth of rain ({said.unit}), and a model takes a rate"
         remedy = "Divide each by the length of its step, and state a unit such as mm/h or mm/day"
         raise InputError(table.path, cause, remedy, place)
     try:

@@ -145,7 +145,8 @@ class AmountCheck:
                 low[low < middle].max(initial=0),
                 low[low > middle].min(initial=2 * middle),
             )
-            beside = np.fmax(near[before], near[after]) / near[before + 1 : after].min()
+            # Beside a gap this is NaN, since the rise or the recession may lie in the gap.
+            beside = np.maximum(near[before], near[after]) / near[before + 1 : after].min()
             yield peak + before + 1 - middle, peak + after - middle, float(beside)
 
     def _rain_outliers(self) -> None:
@@ -157,6 +158,8 @@ class AmountCheck:
         for (start, end, beside), ratio in zip(self._crests(peaks[odd], 0.3), ratios, strict=False):
             # A cloudburst has rain before or after it, and no day's total can be told false.
             sure = ratio > 5 and beside < 0.01 and self._step_h <= 1
+            if ratio <= _OUTLIER and self._step_h < 24 and beside > 0.1:
+                continue
             detail = f"{np.nanmax(self.values[start:end]):.4g} mm"
             self.note(
                 "spike" if sure else "outlier", start, end, "left out" if sure else "kept", detail

@@ -316,3 +316,9 @@ def test_era5_with_hours_left_out_is_refused(read):
         read(era5(STEP_MM, 6 * np.arange(1, 7)))
     summed = read(era5(STEP_MM, 6 * np.arange(1, 7)), accumulation="step")
     assert summed.depth_mm[0, :, 0].sum() == pytest.approx(STEP_MM.sum())
+
+
+def test_the_grid_keeps_its_first_name():
+    from floodmark.formats.grid import Grid
+
+    assert Grid(GRID.shape, GRID.transform, GRID.crs) == GRID

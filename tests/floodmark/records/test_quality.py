@@ -139,6 +139,13 @@ def test_a_cloudburst_survives_and_a_lone_spike_does_not(read):
     assert found(read(rain_mm, "rain")) == [("spike", "2021-07-01 11:00", "left out")]
 
 
+def test_a_flood_that_the_record_ends_in_is_no_spike(read, planting):
+    flow_m3_s = planting.river(np.random.default_rng(4), 6)[0]
+    flow_m3_s[-3:] = flow_m3_s.min(), 0.9 * flow_m3_s.max(), flow_m3_s.max()
+    days = pd.date_range("2000-01-01", periods=len(flow_m3_s))
+    assert read(flow_m3_s, "river", time=days).findings == ()
+
+
 def planted(planting, folder, seeds, years, clean_seeds):
     rows = pd.DataFrame(
         row
@@ -147,6 +154,7 @@ def planted(planting, folder, seeds, years, clean_seeds):
         for row in planting.trials(folder, seed, years, hazard, plant=seed in seeds)
     )
     assert rows["matters"].sum() > 8 * len(seeds)
+    print(rows.groupby(["matters", rows["kind"] == "clean"])["named"].agg(["sum", "size"]))
     return planting.score(rows)
 
 

@@ -100,6 +100,14 @@ def test_faulty_input_is_named(study, flows, change, keys, words):
         run_study(study(keys, table=change(flows[:3000]), edges="upstream,downstream\nA,Z\n"))
 
 
+def test_a_dead_gauge_is_a_gap(study, flows):
+    table = flows.copy()
+    table.loc["1990":"1992", "B"] = 0
+    records = read(study(table=table))
+    assert records.table["B"].isna().sum() == 1096
+    assert any(note.startswith("Site 'B': a run of zeros") for note in records.notes)
+
+
 def test_a_table_without_a_header_is_refused(study, flows, tmp_path):
     path = study()
     flows.to_csv(tmp_path / "flows.csv", header=False)

@@ -39,7 +39,7 @@ def test_the_header_gives_the_unit(read, header, quantity, value):
 
 def test_a_depth_of_rain_is_a_rate_only_in_hourly_rows(read):
     assert read("time (h),rain (in)", "mm_per_hour", "0,0\n1,2\n2,1\n")[0] == pytest.approx(25.4)
-    with pytest.raises(InputError, match=r"a depth of rain, in mm.*takes a rate"):
+    with pytest.raises(InputError, match=r"a depth of rain \(mm\).*takes a rate"):
         read("time (h),rain (mm)", "mm_per_hour", "0,48\n24,48\n")
 
 
