@@ -46,7 +46,7 @@ def likely_dams(bed_m: Floats | Depths, cell_m: float) -> tuple[Indices, Floats]
     from scipy import ndimage
 
     every = int(max(np.sqrt(bed_m.size / _MOST_CELLS) + 0.5, 2 / cell_m, 1))
-    ground_m = (bed_m[::every, ::every] - np.nanmin(bed_m)).astype(np.float32)
+    ground_m = (bed_m[::every, ::every] - float(np.nanmin(bed_m))).astype(np.float32)
     height_m = _dam_heights_m(ground_m, cell_m * every)
     dams, count = ndimage.label(ndimage.maximum_filter(height_m > 0, 3), np.ones((3, 3)))
     on = np.flatnonzero(height_m)
