@@ -17,6 +17,11 @@ def seconds_per_flood(minutes: float) -> float:
     return max(float(f"{60 * minutes / FLOODS:.2g}"), 0.001)
 
 
+def grid_check_runs(seconds: float) -> int:
+    """Each may take two minutes whatever the budget, so a small budget has room for none."""
+    return min(int(FLOODS * seconds // 300), 3)
+
+
 def describe_cells(model_file: Path, seconds: float, built: Indices) -> str:
     """What the study will choose, give or take the length of its storms."""
     domain = read_model(model_file).domain

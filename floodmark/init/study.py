@@ -2,7 +2,7 @@
 
 from floodmark.formats.built_in import CREDITS, CURVES
 from floodmark.formats.exposure import Exposure
-from floodmark.init.cells import FLOODS
+from floodmark.init.cells import FLOODS, grid_check_runs
 from floodmark.init.draft import Draft
 from floodmark.init.ground import Ground
 from floodmark.init.place import Place
@@ -36,6 +36,8 @@ def write_method(draft: Draft, place: Place, ground: Ground | None, seconds: flo
     draft.key("path", "model.toml")
     why = f"Sets the size of the cells. A study runs about {FLOODS} floods."
     draft.key("seconds_per_flood", seconds, why)
+    why = "floods on a finer grid, to measure the error of the cells"
+    draft.key("grid_check_runs", grid_check_runs(seconds), why)
     draft.table("[learning]")
     draft.key("tolerance", 0.05, "stop when the surrogate's 90% interval of the EAD is within 5%")
     draft.key("max_runs", 150)

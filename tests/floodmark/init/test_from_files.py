@@ -162,8 +162,10 @@ def test_a_floors_unit_is_asked_for_and_swapped_axes_are_caught(start, tmp_path)
 def test_less_time_buys_larger_cells(start):
     ample, study, _ = start(minutes=15)
     assert "the terrain's own cells" in ample.found[1]
-    assert study["model"]["seconds_per_flood"] == 6
-    assert re.search(r"cells of about [1-9]\d\d", start(minutes=0.02)[0].found[1])
+    assert (study["model"]["seconds_per_flood"], study["model"]["grid_check_runs"]) == (6, 3)
+    hurried, study, _ = start(minutes=0.02)
+    assert re.search(r"cells of about [1-9]\d\d", hurried.found[1])
+    assert study["model"]["grid_check_runs"] == 0
 
 
 def test_a_users_files_are_kept(start, tmp_path):
