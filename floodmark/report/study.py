@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from floodmark.errors import listing
 from floodmark.events.drivers import DRIVERS
 from floodmark.formats.outputs import write_text
 from floodmark.periods import RETURN_PERIODS_YEARS
@@ -115,14 +116,15 @@ def _costliest(result: Result, plan: Plan) -> list[dict[Any, Any]]:
 
 
 def _settings(result: Result) -> Iterator[tuple[str, Any]]:
-    """What shaped the result. Commands and servers may hold secrets, and are left out."""
+    """What shaped the result. Commands, servers and folders may be private, and are left out."""
     yield "seed", result.seed
     if result.settings:
         tables = result.settings.model_dump(
             include={"events", "learning", "model"}, exclude_none=True
         )
         for key, value in pd.json_normalize(tables).iloc[0].items():
-            yield str(key), value.name if isinstance(value, Path) else value
+            values = value if isinstance(value, tuple) else (value,)
+            yield str(key), listing(v.name if isinstance(v, Path) else str(v) for v in values)
 
 
 def _plan_plots(plan: Plan, currency: str | None) -> dict[str, Any]:
