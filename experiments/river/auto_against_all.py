@@ -30,7 +30,7 @@ def main(out: Path, events: int = 600) -> None:
     table = truth.runs.sort_values("event")[[*truth.events.drivers, "breach_1_margin_m", "total"]]
     table.assign(weight=truth.events.weights).to_csv(out / "river.csv", index=False)
     replays = Path(__file__).parents[1] / "surrogate" / "tables.py"
-    subprocess.run([sys.executable, replays, "auto", "60", "2", out / "river.csv"], check=True)
+    subprocess.run([sys.executable, replays, "auto", "60", "3", out / "river.csv"], check=True)
 
 
 if __name__ == "__main__":

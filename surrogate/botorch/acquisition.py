@@ -40,7 +40,7 @@ class MeanVarianceReduction(AcquisitionFunction):
         self.mc_points, self.weights, self.pointwise = mc_points, shares / shares.sum(), pointwise
         self.set_X_pending(X_pending)
 
-    @t_batch_mode_transform()
+    @t_batch_mode_transform()  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """The gain (batches,) of each batch of runs in `X` (batches, q, drivers)."""
         batches = X.reshape(-1, *X.shape[-2:])

@@ -117,7 +117,7 @@ class TorchPosterior:
     def _error(self) -> float:
         nodes, factors = self._nodes
         shares = factors * self._catalogue.weights[nodes]
-        return float(np.sqrt(max(shares @ self._joint(nodes) @ shares, 0.0)))
+        return float(np.sqrt(max(float(shares @ self._joint(nodes) @ shares), 0.0)))
 
     def _joint(self, rows: Rows) -> Floats:
         if not len(rows):

@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from typing import cast
 
 import numpy as np
 import torch
 from botorch.models import SingleTaskGP
+from botorch.posteriors.gpytorch import GPyTorchPosterior
 from gpytorch import settings
 from gpytorch.means import ZeroMean
 from torch import Tensor
@@ -93,7 +95,7 @@ class _Latent(torch.nn.Module):
         self.process, self._noise = as_botorch(latent), latent.kernel.noise_variance
 
     def forward(self, X: Tensor) -> _Moments:
-        normal = self.process.posterior(X).distribution
+        normal = cast("GPyTorchPosterior", self.process.posterior(X)).distribution
         covariance = normal.covariance_matrix
         variance = covariance.diagonal(dim1=-2, dim2=-1).clamp_min(0) + self._noise
         return normal.mean, variance, covariance

@@ -204,7 +204,10 @@ def fit_mechanisms(
         hessian[: space.linear, : space.linear] += whitened @ whitened.T
         runs = likelihood(space, points, engine if stage == len(_STEPS) else "compiled")
         position = bfgs(
-            partial(cost, runs, pulls.T @ pulls), position, np.linalg.inv(hessian), steps
+            partial(cost, runs, pulls.T @ pulls),
+            position,
+            np.linalg.inv(hessian).astype(float),
+            steps,
         )
     if space.width[-1]:
         # Powers come from a short list, as each needs a table of moments.

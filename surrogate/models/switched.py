@@ -75,7 +75,8 @@ def fit_switched(
     rng: np.random.Generator,
 ) -> Surface:
     """`margins` is (runs, switches). Of many, those that came nearest to tripping count."""
-    gates, kept = [], []
+    gates: list[Latent] = []
+    kept: list[int] = []
     known = np.where(np.isfinite(margins), margins, 0.0)
     for index in np.argsort(-margins.max(axis=0), kind="stable"):
         if (spread := known[:, index].std()) > 0 and len(kept) < _MOST_SWITCHES:

@@ -125,7 +125,7 @@ class Autograd:
         kernel, points = self._kernel, self._points
         mean = kernel.mean
         fitted = [mean.coefficients, kernel.log_rates, kernel.log_variances, mean.log_sharpness]
-        logs = map(np.log, (prior.rates, prior.variances, [prior.sharpness]))
+        logs = np.log(prior.rates), np.log(prior.variances), np.log([prior.sharpness])
         for parameter, value in zip(fitted, (prior.coefficients, *logs), strict=True):
             parameter.data = torch.tensor(value)
         log_noise = torch.tensor(np.log([prior.noise_variance - NOISE_FLOOR]), requires_grad=True)

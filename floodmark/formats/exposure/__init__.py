@@ -10,5 +10,13 @@ if TYPE_CHECKING:
     from floodmark.formats.exposure.reader import read_exposure
     from floodmark.formats.features import Features
 
-__all__ = ["Curve", "Exposure", "ExposureSettings", "Features", "OwnFlood", "Zones", "read_exposure"]
+__all__ = [
+    "Curve",
+    "Exposure",
+    "ExposureSettings",
+    "Features",
+    "OwnFlood",
+    "Zones",
+    "read_exposure",
+]
 __getattr__ = lazy_exports(__name__, {"reader": ("read_exposure", "Features")})
