@@ -29,7 +29,7 @@ _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 
 def fetch_nsi(client: Client, box: Box) -> tuple[pd.DataFrame, Source] | None:
     """A row for each structure, under the inventory's own names. None if it has none here."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for tile in client.each("Buildings", list(box.tiles(_PIECE_DEGREES))):
         piece = shapely.box(*tile).intersection(shapely.box(*box))
         if not piece.area:
