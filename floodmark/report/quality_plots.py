@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from floodmark.arrays import Floats
+from floodmark.arrays import Floats, Indices
 from floodmark.records import QualityFinding, Record
 from floodmark.report.page import BLUE, COLOURS, GREY, ORANGE, chart
 
@@ -28,7 +29,8 @@ def overview(record: Record) -> Figure:
             middle_h = _mark(axes, finding)
             if middle_h - labelled_h > room_h:
                 place = (_time(middle_h), 1)
-                style = {"ha": "center", "size": 8.5, "color": ACTION_COLOURS[finding.action]}
+                style: dict[str, Any] = {"ha": "center", "size": 8.5}
+                style["color"] = ACTION_COLOURS[finding.action]
                 axes.annotate(
                     str(number), place, (0, 7), ("data", "axes fraction"), "offset points", **style
                 )
@@ -120,5 +122,5 @@ def _hours(finding: QualityFinding) -> tuple[float, float]:
     return finding.start.timestamp() / 3600, finding.end.timestamp() / 3600
 
 
-def _time(hours: Floats | float) -> np.ndarray:
+def _time(hours: Floats | Indices | float) -> np.ndarray:
     return np.rint(np.multiply(hours, 60)).astype("datetime64[m]")
