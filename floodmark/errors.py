@@ -13,7 +13,14 @@ class FloodmarkError(Exception):
 
 
 class InputError(FloodmarkError):
-    """Input that cannot be used: which file, where in it, why, and what to do about it."""
+    """Input that cannot be used: which file, where in it, why, and what to do about it.
+
+    Args:
+        source: The file.
+        cause: What is wrong, as a clause with no full stop.
+        remedy: What to do, as a sentence with no full stop.
+        place: The line, column or key.
+    """
 
     def __init__(
         self, source: str | PathLike[str], cause: str, remedy: str, place: str | None = None
