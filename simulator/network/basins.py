@@ -58,7 +58,8 @@ def open_sides(computed: Any, walls: Faces) -> Any:
     """For each cell, a bit for each `Side` that leads to a computed cell and has no wall."""
     ways = np.zeros(computed.shape, np.uint8)
     across, down = computed[:, 1:] & computed[:, :-1], computed[1:] & computed[:-1]
-    for side, part in enumerate((np.s_[:, 1:], np.s_[1:], np.s_[:, :-1], np.s_[:-1])):
+    parts: tuple[Any, ...] = np.s_[:, 1:], np.s_[1:], np.s_[:, :-1], np.s_[:-1]
+    for side, part in enumerate(parts):
         ways[part] |= (down if side % 2 else across).view(np.uint8) << side
     other = walls.across(computed.shape)
     for cells, sides in ((walls.cells, walls.sides), (other, walls.sides ^ 2)):

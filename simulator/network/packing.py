@@ -136,7 +136,7 @@ class Packer:
     def _stand_in(self) -> Domain:
         fine, soil, outfall = self._fine, self._fine.infiltration, self._fine.outfall
         no_faces = np.broadcast_to(np.nan, (2, *self._shape))
-        storage = map(
+        cover, full_m, stage_m = map(
             self._on_cells, (self.cover, self._basins.full_m * self.cover, self._basins.stage_m)
         )
         if outfall and outfall.cell is not None:
@@ -149,7 +149,7 @@ class Packer:
             fine=fine,
             bed_m=self._on_cells(self.bed_m),
             cell_size_m=(self._size_m, self._size_m),
-            subgrid=Subgrid(*storage, no_faces, no_faces, no_faces, no_faces),
+            subgrid=Subgrid(cover, full_m, stage_m, no_faces, no_faces, no_faces, no_faces),
             sources=tuple(replace(s, cells=self._cell(s.cells, "a source")) for s in fine.sources),
             links=(*carriers, *self._links()),
             infiltration=soil
@@ -268,8 +268,10 @@ class Packer:
         columns = forcing.rain_columns
         if columns is not None:
             columns = self._on_cells(np.asarray(columns).flat[self._basins.lowest], 0)
-        start = {"initial_level_m": self._start(forcing), "initial_flow_m2_s": None}
-        own = replace(forcing, rain_columns=columns, **start)
+        start_m = self._start(forcing)
+        own = replace(
+            forcing, rain_columns=columns, initial_level_m=start_m, initial_flow_m2_s=None
+        )
         run = pack_event(shared, self.domain, NETWORK, own, sample_times_s)
         run.water[network.PEAK_FLOW] = 0
         if forcing.initial_state is None:

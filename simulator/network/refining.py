@@ -103,7 +103,8 @@ def _counts(marked: Any, width: int, multiple: int) -> Indices:
 
 def _structures(domain: Domain) -> Iterator[Indices]:
     inflows = [edge for edge in domain.boundaries if isinstance(edge, DischargeBoundary)]
-    yield from (part.faces.cells for part in (*domain.weirs, *inflows))
+    yield from (weir.faces.cells for weir in domain.weirs)
+    yield from (edge.faces.cells for edge in inflows)
     yield from (np.asarray(source.cells) for source in domain.sources)
     ends = [end for link in domain.links for end in (link.inlet, link.outlet) if end is not None]
     yield np.array(ends, np.int64)
