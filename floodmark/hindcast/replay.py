@@ -184,7 +184,7 @@ def _losses(replayer: Replayer, given: Floats, sizes: Floats, sampler: Sampler) 
         count = int(np.clip(affordable / len(sizes), _FEWEST_DRAWS, _MOST_DRAWS))
         # In a large study the small storms take their ranges from others of their size.
         half = max(int(affordable / count), _FEWEST_STORMS) // 2 + 1
-        drawn = np.union1d(ranks[-half:], spread(ranks[:-half], ranks[:-half], half))
+        drawn = np.union1d(ranks[-half:], spread(ranks[:-half], sizes[order[:-half]], half))
         draws, _ = replayer.losses(draws_of(sampler, min(count, sampler.draws)), order[drawn])
         found = np.quantile(draws, QUANTILES, axis=0)
         figures[..., order] = np.apply_along_axis(lambda y: np.interp(ranks, drawn, y), 2, found)

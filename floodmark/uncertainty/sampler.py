@@ -6,14 +6,13 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from floodmark.arrays import Depths, Floats, Indices
 from floodmark.errors import RunError
-from floodmark.maps.batches import levels_of, spread
+from floodmark.maps.batches import spread
 from floodmark.maps.field import MOST_RUNS, DepthField
 from floodmark.risk import DamageModel
 from floodmark.runs.solver import SolverSimulator
@@ -126,33 +125,6 @@ class Sampler:
         model = works(model) if works else model
         calm_m = given.calm_level_m if calm_m is None else calm_m
         return model if calm_m is None else model.under_tide(calm_m + shifts.get("datum_m", 0.0))
-
-    def levels(
-        self,
-        scores: Floats | None,
-        storms: pd.DataFrame,
-        rise_m: ArrayLike = 0.0,
-        cells: Indices | None = None,
-        simulated_m: Floats | None = None,
-    ) -> Floats:
-        """Peak levels (storms, cells) in one draw, NaN where dry.
-
-        Args:
-            scores: The draw.
-            storms: A column for each driver.
-            rise_m: The mean sea level of each storm, less today's.
-            cells: Flat indices of the map grid; the buildings' sites unless given.
-            simulated_m: Levels of real floods with the inputs as given. Only the effect of the
-                draw is then emulated.
-        """
-        points = storms[list(self.result.events.drivers)].to_numpy(np.float64)
-        field, every = self.field(cells), slice(None)
-        bed_m = self.bed_m(cells)
-        depth_m = field.at(self.inputs(scores, points, rise_m)).depths(every)
-        if simulated_m is not None:
-            given_m = field.at(self.inputs(None, points, rise_m)).depths(every)
-            depth_m = adjusted(np.fmax(simulated_m - bed_m, 0).T, depth_m, given_m)
-        return levels_of(depth_m, bed_m)
 
     def inputs(self, scores: Floats | None, points: Floats, rise_m: ArrayLike = 0.0) -> Floats:
         """The emulator's inputs: the drivers, with the datum's error in the sea, and hydraulics."""

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 import floodmark
 from floodmark.errors import InputError
 from floodmark.formats.rasters import write_raster
+from floodmark.hindcast.replay import _independent
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,7 @@ def test_losses_that_nothing_fits_leave_the_answer_alone_and_warn(shore, plain):
     assert found.warnings[0].startswith("The hindcast contradicts what was observed")
 
 
+@pytest.mark.slow
 def test_a_storm_with_no_loss_is_evidence_only_in_a_complete_period(shore):
     worst = shore.peaks_m.argmax()
     shore.write("losses", time=[shore.times[worst].date()], damage=[7e5])
@@ -88,6 +91,7 @@ def test_periods_stray_dates_and_claims_are_matched_to_their_storms(shore):
     assert any("records do not cover their dates" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_marks_a_gauge_and_an_extent_find_a_wrong_datum(shore):
     worst, higher_m = shore.peaks_m.argmax(), 0.08
     level_m, day = shore.peaks_m[worst] + higher_m, shore.times[worst].date()
@@ -143,3 +147,11 @@ def test_a_period_is_summed_with_repair_as_the_headline_is(shore):
     one = found.storms["damage_overall"][0]
     assert one == pytest.approx(shore.losses(peak_m).sum(), rel=0.2)
     assert found.verification.table["before"][0] == pytest.approx(one * (1 + 47 / 12), rel=0.15)
+
+
+def test_a_flood_in_the_week_of_a_worse_one_is_not_added_to_it():
+    times = pd.Timestamp("2017-09-01", tz="UTC") + pd.to_timedelta([0, 3, 5, 12, 16], unit="D")
+    observed = SimpleNamespace(storms=pd.DataFrame({"time": times}))
+    result = SimpleNamespace(events=SimpleNamespace(observed=times, separation_h=168))
+    apart = _independent(observed, np.array([2.0, 9.0, 0.0, 1.0, 3.0]), result)
+    assert apart.tolist() == [False, True, True, False, True]
