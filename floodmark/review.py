@@ -58,7 +58,8 @@ def _heavy_losses(damage: DamageModel, ead: Floats) -> Iterator[str]:
 
 def _in_the_water(damage: DamageModel, wet: Mask, ead: Floats) -> Iterator[str]:
     if wet.any() and (ead[wet].sum() > 0.01 * ead.sum() or wet.mean() > 0.01):
-        share = f", and {ead[wet].sum() / ead.sum():.0%} of the EAD is theirs" if ead.any() else ""
+        part = ead[wet].sum() / (ead.sum() or 1)
+        share = f", and with the inputs as given {part:.0%} of the EAD is theirs" if part else ""
         yield (
             f"Water stands at {damage.buildings.tally(wet)} on an ordinary day{share}. They are on "
             "piles, or misplaced, or the terrain or its datum is wrong there. Check their "
