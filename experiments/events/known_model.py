@@ -1,9 +1,8 @@
 """Generate gauge records from a known model, and see whether floodmark finds that model again.
 
-python experiments/events/known_model.py [TRIALS]
+python experiments/events/known_model.py
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -77,17 +76,7 @@ def recover(folder: Path, years: int = 200) -> dict[str, tuple[float, float]]:
     }
 
 
-def times_covered(folder: Path, trials: int, years: int = 30) -> int:
-    """How often the 90% interval holds the true 100-year surge, with every setting automatic."""
-    truth_m = SURGE_M.isf(1 / (100 * SURGES_PER_YEAR))
-    fits = (_fit(folder, years, seed) for seed in range(1, trials + 1))
-    levels = pd.concat(events.return_levels("surge_m", [100]) for events in fits)
-    return int(((levels["low"] <= truth_m) & (truth_m <= levels["high"])).sum())
-
-
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     with tempfile.TemporaryDirectory() as scratch:
         for name, (true, fitted) in recover(Path(scratch)).items():
             print(f"{name}: true {true:.3f}, fitted {fitted:.3f}", flush=True)
-        print(f"100-year surge covered in {times_covered(Path(scratch), count)} of {count} trials")
