@@ -1,5 +1,6 @@
 """Joint draws of every source of error, and the risk in each."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -166,7 +167,7 @@ class Ensemble:
         if given[0] > 0 and estimate.ead > 0:
             # The further a draw is from the anchor, the more of the emulator's miss may remain.
             miss = min(abs(np.log(estimate.ead / given[0])), _MOST_MISS)
-            away = np.abs(np.log(np.clip(emulated[:, 0] / given[0], 1 / np.e, np.e)))
+            away = np.abs(np.log(np.clip(emulated[:, 0] / given[0], 1 / math.e, math.e)))
             figures *= np.exp(miss * away * self.surrogate_scores[draws, 1])[:, None]
         return self._sampled(figures, estimate, draws)
 
