@@ -94,7 +94,7 @@ def test_removing_a_third_of_the_years_leaves_the_rate_of_the_rest(study, histor
 @pytest.mark.slow
 def test_the_same_record_in_other_clothes_gives_the_same_catalogue(study, history, tmp_path):
     """In feet and inches, local time, shuffled, and saved by a European spreadsheet."""
-    records, clean = history.records, read_event_set(study(""))
+    records, clean = history.records, read_event_set(study(THRESHOLD))
     local = (
         records["time"].dt.tz_localize("UTC").dt.tz_convert("Europe/Berlin").dt.tz_localize(None)
     )
@@ -111,9 +111,13 @@ def test_the_same_record_in_other_clothes_gives_the_same_catalogue(study, histor
         sep=";", decimal=",", index=False, lineterminator="\r\n"
     )
     (tmp_path / "saved.csv").write_bytes(text.encode("cp1252"))
-    events = read_event_set(study("", records=tmp_path / "saved.csv"))
+    events = read_event_set(study(THRESHOLD, records=tmp_path / "saved.csv"))
     assert events.events_per_year == clean.events_per_year
     pd.testing.assert_frame_equal(events.catalogue, clean.catalogue, atol=1e-4)
+    # Raked rates feel the rounding of feet, so a complete catalogue is the same only nearly.
+    both = [read_event_set(study("", records=file)) for file in (None, tmp_path / "saved.csv")]
+    eads = [one.ead(lambda rows: rows["surge_m"] ** 2 * rows["rain_mm"]) for one in both]
+    assert eads[1] == pytest.approx(eads[0], rel=1e-3)
 
 
 def test_a_storm_across_new_year_is_one_event(study, history):

@@ -5,7 +5,9 @@ from floodmark.study.estimates import estimate_outputs
 
 
 def test_the_records_band_has_room_above_an_exponential_tail_that_a_gpd_would_cut_short(tmp_path):
-    events = read_event_set(write_demo(tmp_path, case="river"))
+    study = write_demo(tmp_path, case="river")
+    study.write_text(study.read_text().replace("[events]", "[events]\nsampling = 'threshold'"))
+    events = read_event_set(study)
     assert events.summary()["storms"]["severity_tail"]["family"] == "exponential"
     method = surrogate.Method(model=surrogate.models.GaussianProcess(engine="compiled"))
     points = events.catalogue[list(events.drivers)].to_numpy()
