@@ -49,7 +49,7 @@ def ead_of(mean_depth_m):
 
 def test_godunov_is_run_in_its_own_right_and_holds_the_rain(box):
     assert box.run().ead == pytest.approx(ead_of(0.3), rel=1e-3)
-    result = box.set(model={"scheme": "godunov"}).run()
+    result = box.set(model={"scheme": "godunov"}, uncertainty={"enabled": False}).run()
     assert result.new_runs == 2
     assert result.ead == pytest.approx(ead_of(0.3), rel=1e-3)
 

@@ -107,7 +107,7 @@ def test_an_interrupt_ends_in_one_message_and_takes_the_model_along(case, spawn,
 
 
 def test_a_disk_that_fills_up_ends_in_one_message(town, spawn):
-    study = town(learning={"max_runs": 12, "tolerance": 0})
+    study = town(learning={"max_runs": 12, "tolerance": 0}, uncertainty={"enabled": False})
     study.set(learning={"max_runs": 2}).run()
     limit = (study.out / "runs.sqlite").stat().st_size + 16_000
     kept, before = len(study.stored()), study.result()
@@ -116,7 +116,8 @@ def test_a_disk_that_fills_up_ends_in_one_message(town, spawn):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert process.wait() == 2
-    errors = [line for line in process.output().splitlines() if not line.startswith("Reading")]
+    before_runs = ("Reading", "warning: Rain falls on a built-up area")
+    errors = [line for line in process.output().splitlines() if not line.startswith(before_runs)]
     assert len(errors) == 1
     assert "Free some disk space" in errors[0]
     assert study.result() == before
