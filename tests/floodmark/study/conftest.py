@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -151,6 +152,8 @@ def spawn(tmp_path):
     def start(module, *arguments, cwd=tmp_path, **options):
         log = tmp_path / f"process-{len(started)}.log"
         environment = os.environ | {"PYTHONPATH": str(ROOT), "MLFLOW_DISABLE_TELEMETRY": "true"}
+        # A shell's background job ignores Ctrl-C, and would hand that down.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         with log.open("w") as output:
             process = subprocess.Popen(
                 [sys.executable, "-m", module, *map(str, arguments)],
