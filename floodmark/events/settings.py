@@ -30,7 +30,7 @@ class CycloneSettings(Section):
     """Of the place, in degrees east. Needed with `tracks`."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
     """By default the tide gauge's."""
-    within_km: float = Field(default=350, gt=0, le=3000)
+    within_km: float = Field(default=500, gt=0, le=3000)
     """A storm is a cyclone's if one passed this near within `window_h` of it."""
     dates: tuple[date, ...] | InputPath = ()
     """In place of `tracks`: the day of each cyclone, as a list or a table."""
