@@ -58,6 +58,7 @@ def test_godunov_is_run_in_its_own_right_and_holds_the_rain(box):
 def test_a_study_on_cuda_holds_the_rain(box, cli):
     write_terrain(box.folder / "box.tif", np.zeros((2, 2)))
     box.set(model={"device": "cuda"}, events={"rain_duration_h": 1, "run_on_h": 0})
+    box.set(uncertainty={"enabled": False})  # Its floods would take numba's simulator minutes.
     cli("run", box.path, "--out", box.out, env=os.environ | {"NUMBA_ENABLE_CUDASIM": "1"})
     assert box.result()["outputs"]["total"]["ead"] == pytest.approx(ead_of(0.3), rel=1e-3)
 
@@ -106,3 +107,19 @@ def test_the_surface_command_runs_the_published_route(box, command):
     scenarios = pd.read_csv(box.out / "scenarios.csv")
     expected = VALUE * scenarios["rain_mm"].to_numpy() / 1000 / FULL_LOSS_M
     assert scenarios["damage"].to_numpy() == pytest.approx(expected, rel=1e-3)
+
+
+def test_an_unsure_crest_decides_the_interval_where_the_sea_is_near_it(box):
+    """The wall holds every storm by 5 cm or more, so the classic EAD is zero."""
+    with (box.folder / "model.toml").open("a") as model:
+        model.write(
+            "[[boundary]]\ntype = 'level'\nedge = 'east'\nlevel_m = 0\n"
+            "[[weir]]\nline = [[501500, 3499900], [501500, 3502100]]\ncrest_m = 1.05\n"
+        )
+    surges_m = np.linspace(0.8, 1, 12)
+    pd.DataFrame({"surge_m": surges_m}).to_csv(box.folder / "events.csv", index=False)
+    others = ("floor_height_m", "ground_m", "values", "curves", "datum_m", "roughness")
+    box.set(events={"mean_sea_level_m": 0.0}, uncertainty=dict.fromkeys(others, False))
+    total = box.run().outputs["total"]
+    assert total.ead == 0 < total.ead_overall_interval[1]
+    assert max(total.error_budget, key=total.error_budget.get) == "wall_crest_m"
