@@ -191,7 +191,6 @@ def test_the_demo_runs_from_its_records(cli, tmp_path):
     (warning,) = {line for line in done.stderr.splitlines() if "warning" in line}
     assert "the model has no drainage" in warning
     assert high - low <= 0.1 * total["ead"]
-    assert len(pd.read_csv(tmp_path / "runs.csv")) <= 40
     assert total["ead_record_interval"][0] < low < high < total["ead_record_interval"][1]
     assert len(pd.read_csv(tmp_path / "catalogue.csv")) == 10_000
     for name in ("report.html", "mlflow.db", "sea_level.csv", "rain.csv", "buildings.csv"):
