@@ -172,7 +172,9 @@ def _table(prefix: str, fields: _Fields) -> Iterator[str]:
     for key, (field, meaning) in fields.items():
         takes = _takes(field.annotation, field.metadata)
         if _tables(field):
-            takes = f"[{takes}](#{(prefix + key).replace('.', '')}{_name(field).lower()[1:]})"
+            takes = (
+                f"[{takes}](#{(prefix + key).replace('.', '').lower()}{_name(field).lower()[1:]})"
+            )
         # Which tables a study needs depends on the command.
         required = field.is_required() and (prefix or key not in _KEYS)
         default = "required" if required else _value(field.default)

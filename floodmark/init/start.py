@@ -72,7 +72,9 @@ def init_study(
         terrain: A raster of the heights of land and sea bed.
         buildings: A table, a vector file, a value raster or a Delft-FIAT folder.
         curves: Files of depth-damage curves, or "usace", "jrc" or "mlit".
-        sea_level, rain, river: Gauge records.
+        sea_level: A tide gauge's record.
+        rain: A rain gauge's record.
+        river: A record of river flow.
         offset_m: Added to the sea levels to reach the terrain's datum.
         bbox: West, south, east and north in degrees. What is not given is downloaded for it.
         inland: With `bbox`, leave out the sea.
