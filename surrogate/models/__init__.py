@@ -8,6 +8,7 @@ import numpy as np
 
 from surrogate.catalogue import Catalogue, Floats, Rows
 from surrogate.protocols import Posterior
+from surrogate.threads import one_thread
 
 __all__ = [
     "BoTorchProcess",
@@ -51,8 +52,12 @@ class GaussianProcess:
 
         margins = np.zeros((len(rows), 0)) if margins is None else margins
         points = catalogue.standard[rows]
-        surface = fit_switched(points, values, margins, self.engine, self.max_depth, rng)
-        return Calibrated(surface, catalogue, rows, values, rng)
+        if self.engine == "gpytorch":
+            # Loaded in mid-fit, torch would escape the limit, and the first fit round otherwise.
+            import torch  # noqa: F401
+        with one_thread():
+            surface = fit_switched(points, values, margins, self.engine, self.max_depth, rng)
+            return Calibrated(surface, catalogue, rows, values, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
